@@ -1,0 +1,1 @@
+"""Input checks, limits, clocks and exact arithmetic. Internal."""

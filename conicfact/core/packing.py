@@ -1,0 +1,60 @@
+"""Symmetric matrices as vectors of length d(d+1)/2, with tr(XY) as the dot product."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from conicfact.core.types import Floats, Ints
+
+
+def packed_size(d: int) -> int:
+    """Return d(d+1)/2."""
+    return d * (d + 1) // 2
+
+
+@lru_cache(maxsize=32)
+def _triangle(d: int) -> tuple[Ints, Ints, Floats]:
+    i, j = np.triu_indices(d)
+    return i, j, np.where(i == j, 1.0, np.sqrt(2.0))
+
+
+def pack(X: Floats) -> Floats:
+    """Pack a matrix. This works on a cvxpy expression too."""
+    i, j, weight = _triangle(X.shape[0])
+    if isinstance(X, np.ndarray):
+        return X[i, j] * weight
+    from cvxpy import multiply
+
+    return multiply(X[i, j], weight)
+
+
+def unpack(vector: Floats, d: int) -> Floats:
+    """Undo `pack`."""
+    i, j, weight = _triangle(d)
+    X = np.empty((d, d))
+    X[i, j] = X[j, i] = vector / weight
+    return X
+
+
+def pack_squares(vectors: Floats) -> Floats:
+    """Pack yyᵀ for each row y, into a row."""
+    i, j, weight = _triangle(vectors.shape[1])
+    result = np.empty((len(vectors), len(i)))
+    step = 1 + 2**20 // len(i)  # keeps the temporaries small beside the result
+    for start in range(0, len(vectors), step):
+        part = vectors[start : start + step]
+        np.multiply(part.take(i, axis=1) * weight, part.take(j, axis=1), result[start : start + step])
+    return result
+
+
+def outer_sum(vectors: Floats, weights: Floats) -> Floats:
+    """Return Σ wᵢyᵢyᵢᵀ over the rows y, for weights ≥ 0."""
+    scaled = vectors * np.sqrt(weights)[:, None]
+    return scaled.T @ scaled
+
+
+def quadratic(B: Floats, vectors: Floats) -> Floats:
+    """Return yᵀBy for each row y."""
+    return np.einsum("ij,ij->i", vectors @ B, vectors)

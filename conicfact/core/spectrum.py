@@ -1,0 +1,154 @@
+"""Eigenvalues with error bounds, and the check that a matrix is definite."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import flint
+import numpy as np
+
+from conicfact.core import rational
+from conicfact.core.matrices import Symmetric, blocks
+from conicfact.core.types import EPS, Objects
+from conicfact.errors import InputError
+
+EXACT_D = 60  # beyond this, exact eigenvalues take seconds
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Rational bounds on a real number."""
+
+    low: Fraction
+    high: Fraction
+
+    @classmethod
+    def around(cls, value: float, relative: float, exponent: int = 0) -> Interval:
+        """Enclose value·2^exponent, for a positive value with a known relative error."""
+        middle, error = Fraction(value) * Fraction(2) ** exponent, 1 + Fraction(relative)
+        return cls(middle / error, middle * error)
+
+    @property
+    def middle(self) -> Fraction:
+        """The midpoint."""
+        return (self.low + self.high) / 2
+
+
+def float_below(value: Fraction) -> float:
+    """Round down to a float."""
+    return float(value) if float(value) <= value else math.nextafter(float(value), -math.inf)
+
+
+def float_above(value: Fraction) -> float:
+    """Round up to a float."""
+    return -float_below(-value)
+
+
+def _fraction(point: Any) -> Fraction:
+    mantissa, exponent = point.man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def eigenvalues(B: Objects) -> list[Interval]:
+    """Enclose every eigenvalue of a symmetric integer matrix rigorously, to 256 bits or more."""
+    found = []
+    for index in blocks(np.asarray(B != 0, dtype=bool)):
+        block = B[np.ix_(index, index)]
+        if len(block) == 1:
+            found.append(Interval(Fraction(block[0, 0]), Fraction(block[0, 0])))
+            continue
+        with flint.ctx.workprec(256 + 4 * rational.largest(block).bit_length()):
+            for root, count in rational.to_flint(block).charpoly().complex_roots():
+                middle, radius = _fraction(root.real.mid()), _fraction(root.real.rad())
+                found += [Interval(middle - radius, middle + radius)] * count
+    return sorted(found, key=lambda interval: interval.low)
+
+
+def sign_sums(B: Objects) -> tuple[Interval, Interval]:
+    """Enclose the sum of the positive eigenvalues, and that of the negative ones' sizes."""
+    zero, spectrum = Fraction(0), eigenvalues(B)
+    low = sum((max(-value.high, zero) for value in spectrum), zero)
+    high = sum((max(-value.low, zero) for value in spectrum), zero)
+    return Interval(B.trace() + low, B.trace() + high), Interval(low, high)
+
+
+def eigenvalue_ratio(B: Objects) -> Interval | None:
+    """Enclose the largest c with B in K(c)*; None when B is semidefinite."""
+    positive, negative = sign_sums(B)
+    if negative.low == 0:
+        return None
+    return Interval(positive.low / negative.high, positive.high / negative.low)
+
+
+def _noise(spectrum: Any) -> float:
+    return float(len(spectrum) * EPS * np.abs(spectrum).max())
+
+
+def definiteness(block: Symmetric) -> int:
+    """Return 1 if definite, 0 if singular (for floats: within rounding), -1 if indefinite."""
+    diagonal = np.diag(block.values)
+    if block.d == 1:
+        return int(np.sign(diagonal[0]))
+    if (diagonal <= 0).any():
+        return -1
+    if rational.is_clearly_definite(block.values):
+        return 1
+    spectrum = np.linalg.eigvalsh(block.unit)
+    if abs(spectrum[0]) > 8 * _noise(spectrum):
+        return int(np.sign(spectrum[0]))
+    if not block.exact:
+        return int(spectrum[0] > _noise(spectrum) / 4)
+    rank = rational.semidefinite_rank(block.integers[0])
+    return -1 if rank is None else int(rank == block.d)
+
+
+def require_definite(matrix: Symmetric, allow_singular: bool = False) -> None:
+    """Raise InputError, with the smallest eigenvalue, unless the matrix is definite."""
+    worst = min(definiteness(matrix.principal(index)) for index in blocks(matrix.pattern))
+    if worst > 0 or (worst == 0 and allow_singular):
+        return
+    scaled, exponent = matrix.normalized()
+    smallest = math.ldexp(np.linalg.eigvalsh(scaled.values)[0], exponent)
+    if matrix.exact and matrix.d <= 20:
+        smallest = float(eigenvalues(matrix.integers[0])[0].middle / matrix.integers[1])
+    if worst == 0:
+        advice = (
+            f"It is singular{'' if matrix.exact else ' to within rounding'}; "
+            "factorize takes a singular matrix only with a given m"
+        )
+    else:
+        advice = (
+            f"ConditionCone({matrix.d}, c).project(A) gives the nearest matrix with "
+            "condition number at most c"
+        )
+    raise InputError(
+        f"the matrix is not positive definite: its smallest eigenvalue is {smallest:.6g}. {advice}"
+    )
+
+
+def extreme_eigenvalues(block: Symmetric) -> tuple[Interval, Interval]:
+    """Enclose λmin and λmax of a definite matrix, going by LAPACK's error bounds."""
+    d = block.d
+    if d == 1:
+        value = Fraction(block.entries[0, 0])
+        return Interval(value, value), Interval(value, value)
+    scaled, exponent = block.normalized()
+    error = 8 * d * EPS
+    top = Interval.around(np.linalg.eigvalsh(scaled.values)[-1], error, exponent)
+    # 1/λmax of the inverse keeps its relative accuracy however the variables are scaled.
+    spectrum, basis = np.linalg.eigh(block.unit)
+    kappa = spectrum[-1] / max(spectrum[0], 1e-100)
+    if kappa * error < 1e-3 or (d > EXACT_D and spectrum[0] > 0 and not block.exact):
+        least = block.scale.min()
+        factor = basis / np.sqrt(spectrum) * (least / block.scale)[:, None]
+        mantissa, power = math.frexp(least)
+        smallest = mantissa**2 / np.linalg.eigvalsh(factor.T @ factor)[-1]
+        return Interval.around(smallest, min(2 * kappa * error, 3.0), 2 * power), top
+    integers, denominator = block.integers
+    inverse, bottom = rational.solve(integers, np.eye(d, dtype=int))
+    unit = Fraction(bottom, rational.largest(inverse) * denominator)
+    rough = Interval.around(1 / np.linalg.eigvalsh(rational.to_floats(inverse))[-1], error)
+    return Interval(rough.low * unit, rough.high * unit), top

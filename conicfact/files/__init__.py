@@ -1,0 +1,1 @@
+"""Reading matrices, saving results, exporting tables. Internal."""

@@ -1,0 +1,1 @@
+"""Integer vectors: the box, rounding, reduction, descent and enumeration. Internal."""

@@ -1,0 +1,27 @@
+"""LLL reduction of quadratic forms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from conicfact.core import rational
+from conicfact.core.types import Floats, Ints, Objects
+
+
+def reducing_rows(Q: Objects) -> Objects:
+    """Return a unimodular U with UQUᵀ reduced, for an integer Q already proved definite."""
+    _, transform = rational.to_flint(Q).lll(transform=True, rep="gram", gram="exact")
+    return rational.from_flint(transform)
+
+
+def short_basis(T: Floats) -> Ints:
+    """Return rows z that form a basis of ℤᵈ with Tz short. It only guides searches."""
+    d = T.shape[1]
+    sizes = np.linalg.svd(T, compute_uv=False)
+    scale = min(2.0**12 * sizes[0] / max(sizes[-1], 1e-100), 2.0**70)
+    # The identity keeps the rows independent whatever the rounding does.
+    rows = np.hstack([rational.rounded(T.T, scale), np.eye(d, dtype=int).astype(object)])
+    basis = rational.from_flint(rational.to_flint(rows).lll())[:, -d:]
+    if rational.largest(basis) >= 2**52:
+        return np.eye(d, dtype=np.int64)
+    return basis.astype(np.int64)

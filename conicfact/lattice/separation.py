@@ -1,0 +1,154 @@
+"""Is zᵀBz ≥ 0 on the whole box? Every "proved" in the package rests on this answer."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from conicfact.core import rational
+from conicfact.core.clock import Clock
+from conicfact.core.matrices import blocks
+from conicfact.core.packing import quadratic
+from conicfact.core.types import EPS, Ints, Objects
+from conicfact.errors import UndecidedError
+from conicfact.lattice import ellipsoid, enumeration, plane
+from conicfact.lattice.box import SCAN, box_size, box_vectors, count_text, distinct
+from conicfact.lattice.descent import descend
+from conicfact.lattice.reduction import reducing_rows
+from conicfact.lattice.rounding import eigenvector_rule
+from conicfact.lattice.shift import shifts
+
+MAX_ENUMERATION_D = 64
+
+
+class OutOfReach(UndecidedError):
+    """A proof would take more enumeration than the time limit allows."""
+
+    def __init__(self, cost: float = math.inf) -> None:
+        size = f"about {count_text(float(f'{cost:.1e}'))}" if math.isfinite(cost) else "too many"
+        super().__init__(f"checking zᵀBz ≥ 0 on the whole box would take {size} steps")
+        self.cost = cost
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return type(self), (self.cost,)
+
+
+def violators(B: Objects, m: int, clock: Clock, level: int = 0, reach: float | None = None) -> Ints:
+    """Return some nonzero z of the box with zᵀBz < level; none only if there are none.
+
+    B holds Python integers, and level ≥ 0. Raises OutOfReach when the search would take more
+    than `reach` steps, and OutOfTime at the deadline.
+    """
+    d = len(B)
+    on_axes = np.asarray(B.diagonal() < level, dtype=bool)
+    if on_axes.any():
+        return np.eye(d, dtype=np.int64)[on_axes]
+    doubt = None
+    for index in blocks(np.asarray(B != 0, dtype=bool)):
+        if len(index) == 1:
+            continue
+        try:
+            found = _in_block(B[np.ix_(index, index)], m, level, clock, reach or clock.reach)
+        except OutOfReach as error:
+            doubt = error
+            continue
+        if len(found):
+            padded = np.zeros((len(found), d), dtype=np.int64)
+            padded[:, index] = found
+            return padded
+    if doubt is not None:
+        raise doubt
+    return np.zeros((0, d), dtype=np.int64)
+
+
+def below(B: Objects, vectors: Ints, level: int = 0) -> Ints:
+    """Keep the rows with zᵀBz < level, exactly; at most 512, the lowest first."""
+    if len(vectors) > 64:
+        unit = max(rational.largest(B), level, 1)
+        points, form = vectors.astype(float), rational.to_floats(B, unit)
+        values = quadratic(form, points)
+        error = 4 * (len(B) + 2) * EPS * (quadratic(np.abs(form), np.abs(points)) + level / unit)
+        doubtful = np.flatnonzero(values <= level / unit + error + 1e-250)
+        vectors = vectors[doubtful[np.argsort(values[doubtful], kind="stable")]]
+    for first in range(0, len(vectors), 512):
+        part = vectors[first : first + 512]
+        found = part[np.asarray(rational.quadratic_values(B, part) < level, dtype=bool)]
+        if len(found):
+            return found
+    return vectors[:0]
+
+
+def _in_block(B: Objects, m: int, level: int, clock: Clock, reach: float) -> Ints:
+    d = len(B)
+    none = np.zeros((0, d), dtype=np.int64)
+    if box_size(d, m) <= SCAN:
+        return below(B, box_vectors(d, m), level)
+    if level == 0 and (2 * B.diagonal() >= np.abs(B).sum(axis=1)).all():
+        return none
+    spectrum = np.linalg.eigvalsh(rational.to_floats(B))
+    rank = None if spectrum[0] < -1e-9 else rational.semidefinite_rank(B, clock)
+    if level == 0 and rank is not None:
+        return none
+    if level == 0 and d == 2:
+        return below(B, np.array(plane.candidates(B, m)))
+    guesses = distinct(eigenvector_rule(rational.to_floats(B), m), np.eye(d, dtype=np.int64))
+    if len(found := below(B, guesses, level)):
+        return found
+    shape, cost = _plan(B, m, level, rank == d, clock) if d <= MAX_ENUMERATION_D else (None, math.inf)
+    if cost > min(reach, 1e6):
+        # A long enumeration is a poor way to learn that B is wrong.
+        rng = np.random.default_rng(0)
+        starts = distinct(guesses, rng.integers(-m, m + 1, (20_000 // d, d)))
+        axes = np.eye(d, dtype=np.int64)
+        ends = descend(rational.to_floats(B), np.eye(d), starts, axes, m, clock)
+        if len(found := below(B, distinct(ends), level)):
+            return found
+    if shape is None or cost > reach:
+        raise OutOfReach(cost)
+    for vectors, visited in enumeration.survivors(shape, cost, clock):
+        if len(found := below(B, vectors, level)):
+            return found
+        if visited > 3 * reach:
+            raise OutOfReach(visited)
+    return none
+
+
+def _plan(
+    B: Objects, m: int, level: int, definite: bool, clock: Clock
+) -> tuple[ellipsoid.Ellipsoid | None, float]:
+    """Return the cheapest of a few ellipsoids and bases, and its estimated cost."""
+    d = len(B)
+    # Room below the smallest entry, so that an integer D can follow the float one.
+    factor = 2 ** max(0, 70 - rational.largest(B).bit_length())
+    B, level = B * factor, (level - 1) * factor + 1
+    size = rational.largest(B)
+    best: tuple[ellipsoid.Ellipsoid | None, float] = None, math.inf
+    for shift in [np.zeros(d)] if definite else shifts(rational.to_floats(B)):
+        top, bottom = rational.over_one_denominator(shift)
+        D = -(-top * size // bottom)
+        while rational.semidefinite_rank(B + np.diag(D), clock) != d:
+            D = 2 * D + 1
+        Q = B + np.diag(D)
+        for basis in (reducing_rows(Q), _walking_order(Q)):
+            shape = ellipsoid.build(B, D, basis, m, level)
+            cost = math.inf if shape is None else ellipsoid.estimate(shape)
+            if cost < best[1]:
+                best = shape, cost
+            if best[1] < 2e4:
+                return best
+            clock.check()
+    return best
+
+
+def _walking_order(Q: Objects) -> Objects:
+    """Order the axes so that the most confined are fixed first."""
+    rest, order = rational.to_floats(Q), []
+    free = list(range(len(Q)))
+    while free:
+        i = min(free, key=lambda k: rest[k, k])
+        free.remove(i)
+        order.append(i)
+        if rest[i, i] > 1e-14:
+            rest = rest - np.outer(rest[i], rest[i]) / rest[i, i]
+    return np.eye(len(Q), dtype=int)[order].astype(object)

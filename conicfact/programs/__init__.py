@@ -1,0 +1,1 @@
+"""The cvxpy programs, and the solvers that run them. Internal."""

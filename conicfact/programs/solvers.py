@@ -1,0 +1,142 @@
+"""The one place that knows solver names, options and statuses."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from conicfact.core.clock import Clock
+from conicfact.errors import InputError, UndecidedError
+
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
+    "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000},
+}
+_TIME_OPTION = {
+    "SCS": "time_limit_secs",
+    "CLARABEL": "time_limit",
+    "HIGHS": "time_limit",
+    "OSQP": "time_limit",
+    "GUROBI": "TimeLimit",
+}
+
+
+class SolverFailed(UndecidedError):
+    """A solver crashed, or returned no numbers."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a solver said about one solve. None of it is evidence."""
+
+    status: str  # in the solver's own words, where they are known
+    claimed: bool  # whether cvxpy reads the status as "optimal"
+    iterations: int | None
+    compile_time: float
+    solve_time: float
+
+
+@dataclass
+class Solver:
+    """An installed cvxpy solver, the caller's options, and a log of its solves."""
+
+    name: str
+    options: dict[str, Any] = field(default_factory=dict)
+    log: list[Report] = field(default_factory=list)
+
+    @property
+    def takes_sdp(self) -> bool:
+        """Whether it solves semidefinite programs."""
+        return _takes_sdp(self.name)
+
+    def solve(self, problem: Any, clock: Clock) -> None:
+        """Solve within the time left. Raises SolverFailed unless every variable gets numbers."""
+        clock.check()
+        start = time.perf_counter()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # "may be inaccurate": everything is verified
+                options = self._options(clock.left)
+                verbose = bool(options.pop("verbose", False))
+                data, chain, inverse = problem.get_problem_data(self.name, solver_opts=dict(options))
+                compiled = time.perf_counter()
+                raw = chain.solve_via_data(problem, data, False, verbose, options)
+                solved = time.perf_counter()
+                solution = chain.invert(raw, inverse)
+        except Exception as error:  # each solver has exception types of its own
+            raise SolverFailed(f"{self.name} failed: {error}") from error
+        status = _own_status(self.name, raw) or str(solution.status)
+        if status == "interrupted":  # SCS swallows Ctrl-C
+            raise KeyboardInterrupt
+        count = solution.attr.get("num_iters")
+        claimed = solution.status == cp.OPTIMAL
+        count = None if count is None else int(count)
+        self.log.append(Report(status, claimed, count, compiled - start, solved - compiled))
+        if solution.status in cp.settings.SOLUTION_PRESENT:
+            problem.unpack(solution)
+            if all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables()):
+                return
+        clock.check()
+        raise SolverFailed(f"{self.name} returned no solution (status: {status})")
+
+    def _options(self, seconds: float) -> dict[str, Any]:
+        options = {**({} if "eps" in self.options else _DEFAULTS.get(self.name, {})), **self.options}
+        if math.isfinite(seconds):
+            seconds = max(seconds, 1e-3)
+            if key := _TIME_OPTION.get(self.name):
+                options[key] = min(seconds, options.get(key) or math.inf)
+            elif self.name == "SCIPY":
+                given = options.get("scipy_options", {})
+                options["scipy_options"] = {"method": "highs", "time_limit": seconds, **given}
+        return options
+
+
+def _own_status(name: str, raw: Any) -> str | None:
+    if name == "SCS":
+        return str(raw["info"]["status"])
+    if name == "HIGHS":
+        return str(raw["model_status"])
+    return str(raw.status) if name == "CLARABEL" else None
+
+
+@cache
+def installed() -> tuple[str, ...]:
+    """Return the names of the solvers that cvxpy finds."""
+    return tuple(sorted(cp.installed_solvers()))
+
+
+@cache
+def _takes_sdp(name: str) -> bool:
+    X = cp.Variable((3, 3), symmetric=True)
+    try:
+        cp.Problem(cp.Minimize(cp.trace(X)), [X >> 0]).get_problem_data(name)
+    except cp.SolverError:
+        return False
+    return True
+
+
+def choose(name: Any = None, options: Any = None, default: str = "CLARABEL") -> Solver:
+    """Look a solver up in any letter case, and try the caller's options on a tiny LP."""
+    name = default if name is None else name
+    if not isinstance(name, str) or name.upper() not in installed():
+        raise InputError(f"unknown solver {name!r}; installed: {', '.join(installed())}")
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"solver_options must be a dict, not {options!r}")
+    solver = Solver(name.upper(), dict(options or {}))
+    if options:
+        x = cp.Variable(nonneg=True)
+        try:
+            solver.solve(cp.Problem(cp.Minimize(x), [x >= 1]), Clock(60.0))
+        except SolverFailed as error:
+            if error.__cause__ is not None:
+                raise InputError(f"solver_options {dict(options)} were refused: {error}") from None
+        solver.log.clear()
+    return solver

@@ -1,0 +1,1 @@
+"""Answers that can check themselves. Import them from `conicfact`."""

@@ -1,0 +1,105 @@
+"""The proof that a matrix is outside Z(m)."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicfact.core import rational
+from conicfact.core.clock import Clock
+from conicfact.core.limits import MAX_M, check_time
+from conicfact.core.matrices import Symmetric, as_symmetric
+from conicfact.core.types import Labels, Objects
+from conicfact.errors import InputError
+from conicfact.lattice.separation import violators
+from conicfact.results import display
+from conicfact.results.base import VERIFY_SECONDS, Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate(Result):
+    """A matrix B with tr(BA) < 0 and zᵀBz ≥ 0 for every integer z with all |zᵢ| ≤ m.
+
+    Then A is not in Z(m): a factorization would give tr(BA) = Σ αᵢ zᵢᵀBzᵢ ≥ 0.
+
+    Attributes
+    ----------
+    B : (d, d) ndarray
+        Symmetric, of exact integers: int64 when they are below 2³¹, else Python integers.
+    m : int
+        The bound that is too small.
+    A : (d, d) ndarray or None
+        The matrix that it was found for.
+    labels : tuple of str or None
+        The variables' names.
+    """
+
+    B: NDArray[Any]
+    m: int
+    A: NDArray[Any] | None = None
+    labels: Labels = None
+
+    def verify(self, A: Any = None, *, time_limit: float | None = VERIFY_SECONDS) -> bool:
+        """Check both inequalities exactly, with no solver.
+
+        Parameters
+        ----------
+        A : matrix, optional
+            The matrix to check against; by default the certificate's own.
+        time_limit : float or None
+            Seconds allowed for the box.
+
+        Returns
+        -------
+        bool
+            Whether this proves that A is outside Z(m).
+
+        Raises
+        ------
+        UndecidedError
+            If the box cannot be checked in the time.
+        """
+        if A is None and self.A is None:
+            raise InputError("this certificate holds no matrix; call verify(A)")
+        return not self._faults(as_symmetric(self.A if A is None else A), time_limit)
+
+    def _faults(self, matrix: Symmetric, time_limit: float | None) -> list[str]:
+        B = integer_matrix(self.B)
+        if B is None or len(B) != matrix.d:
+            return [f"B is not a symmetric {matrix.d}×{matrix.d} matrix of integers"]
+        if not isinstance(self.m, numbers.Integral) or not 1 <= int(self.m) <= MAX_M:
+            return ["the certificate's m is not a positive integer within the limit"]
+        if matrix.pairing(B) >= 0:
+            return ["tr(BA) is not negative"]
+        found = violators(B, int(self.m), Clock(check_time(time_limit)))
+        return [f"zᵀBz < 0 at z = {z.tolist()}" for z in found[:1]]
+
+    def _content(self) -> tuple[list[str], list[list[str]]]:
+        B = np.asarray(self.B)
+        names = display.names(self.labels, len(B))
+        lines = [
+            f"Certificate that m = {self.m} is too small",
+            f"tr(BA) < 0, while zᵀBz ≥ 0 for every integer z with all |zᵢ| ≤ {self.m}",
+        ]
+        return lines, display.excerpt("B", names, names, B)
+
+
+def integer_matrix(source: Any) -> Objects | None:
+    """Return a symmetric integer matrix as Python integers; None if it is anything else."""
+    B = np.array(source, dtype=object)
+    if B.ndim != 2 or B.shape[0] != B.shape[1] or not B.size:
+        return None
+    try:
+        whole = rational.each(int, B)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return whole if (whole == B).all() and (whole == whole.T).all() else None
+
+
+def compact(B: Objects) -> NDArray[Any]:
+    """Use int64 when the entries are small enough to multiply safely."""
+    return B.astype(np.int64) if rational.largest(B) < 2**31 else B

@@ -1,0 +1,71 @@
+"""Text and HTML tables for results."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from conicfact.core.types import Labels
+
+_ROWS, _COLUMNS = 21, 12
+
+
+def names(labels: Labels, d: int) -> list[str]:
+    """Return the variables' labels, or z1, z2, ..."""
+    return list(labels) if labels else [f"z{i + 1}" for i in range(d)]
+
+
+def printable(text: str) -> str:
+    """Blank out line breaks and terminal escapes."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def excerpt(
+    corner: str, side: Sequence[str], top: Sequence[str], body: NDArray[Any]
+) -> list[list[str]]:
+    """Lay out the top left of a table, with dots for the rest."""
+    more = ["…"] * (len(top) > _COLUMNS)
+    cells = [[corner, *top[:_COLUMNS], *more]]
+    for name, row in zip(side[:_ROWS], body[:_ROWS, :_COLUMNS].tolist(), strict=False):
+        cells.append([name, *(_short(entry) for entry in row), *more])
+    return cells + [["…"] * len(cells[0])] * (len(body) > _ROWS)
+
+
+def _short(entry: int) -> str:
+    return str(entry) if abs(entry) < 10**24 else f"({entry.bit_length()} bits)"
+
+
+def as_text(lines: Sequence[str], cells: list[list[str]]) -> str:
+    """Join headline and table for a terminal."""
+    rows = [[printable(cell) for cell in row] for row in cells]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  ".join(c.rjust(w) for c, w in zip(row, widths, strict=True)) for row in rows]
+    return "\n".join([*lines, *table])
+
+
+def as_html(lines: Sequence[str], cells: list[list[str]]) -> str:
+    """Join headline and table for a notebook."""
+
+    def row(tag: str, entries: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(e)}</{tag}>" for e in entries) + "</tr>"
+
+    head = "<br>".join([f"<b>{html.escape(lines[0])}</b>", *map(html.escape, lines[1:])])
+    table = "".join(row("td" if i else "th", entries) for i, entries in enumerate(cells))
+    # The classes stop MathJax from typesetting a label that holds dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p><table>{table}</table></div>'
+
+
+class Displayed:
+    """Gives a result the same content in a terminal and in a notebook."""
+
+    def _content(self) -> tuple[list[str], list[list[str]]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(*self._content())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._content())

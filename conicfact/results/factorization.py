@@ -1,0 +1,248 @@
+"""A = Σ αᵢzᵢzᵢᵀ, in floats and in exact arithmetic."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicfact.core import rational
+from conicfact.core.limits import TOLERANCE, check_time
+from conicfact.core.matrices import as_symmetric
+from conicfact.core.packing import packed_size
+from conicfact.core.types import Floats, Ints, Labels, Objects
+from conicfact.lattice.box import has_repeats
+from conicfact.results import display
+from conicfact.results.base import VERIFY_SECONDS, Result
+from conicfact.results.certificate import Certificate
+from conicfact.results.residual import relative_residual, scaled_sum
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExactFactorization(display.Displayed):
+    """A factorization with no rounding error.
+
+    Attributes
+    ----------
+    Z : (d, r) ndarray of integers
+        The vectors, as columns.
+    alpha : (r,) ndarray of Fraction
+        Their positive weights.
+    """
+
+    Z: Ints
+    alpha: Objects
+
+    @property
+    def m(self) -> int:
+        """The size of the largest entry of Z."""
+        return max(rational.largest(self.Z), 1)
+
+    def reconstruct(self) -> Objects:
+        """Return Σ αᵢzᵢzᵢᵀ as a (d, d) array of Fractions."""
+        top, bottom = rational.over_one_denominator(self.alpha)
+        return rational.as_fractions(rational.weighted_sum(self.Z.T, top), bottom)
+
+    def verify(self, A: Any) -> bool:
+        """Return whether the weights are positive and the terms add up to `A` exactly."""
+        matrix = as_symmetric(A)
+        alpha = np.asarray(self.alpha, dtype=object)
+        if _layout_faults(np.asarray(self.Z), alpha, matrix.d) or not (alpha > 0).all():
+            return False
+        top, bottom = rational.over_one_denominator(alpha)
+        integers, denominator = matrix.integers
+        total = rational.weighted_sum(np.asarray(self.Z).T, top)
+        return bool((total * denominator == integers * bottom).all())
+
+    def _content(self) -> tuple[list[str], list[list[str]]]:
+        def text(weight: Fraction) -> str:
+            short = max(weight.numerator, weight.denominator) < 10**12
+            return str(weight) if short else f"≈{float(weight):.6g}"
+
+        weights = [text(weight) for weight in self.alpha[:50]]
+        table = display.excerpt("alpha", weights, display.names(None, len(self.Z)), self.Z.T)
+        return [f"Exact factorization: {len(self.alpha)} terms, m = {self.m}"], table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Factorization(Result):
+    """A = Z·diag(alpha)·Zᵀ, with Z integer and alpha positive.
+
+    Attributes
+    ----------
+    A : (d, d) ndarray
+        The matrix: floats, or exact numbers where floats would lose something.
+    Z : (d, r) ndarray of integers
+        Distinct columns, with r ≤ d(d+1)/2.
+    alpha : (r,) ndarray of floats
+        The weights.
+    m : int
+        The size of the largest entry of Z (1 for the zero matrix).
+    lower_bound : int
+        No factorization has a smaller m than this. It is always proved.
+    certificate : Certificate or None
+        The proof that `lower_bound - 1` is too small; None when `lower_bound` is 1.
+    method, solver : str, and str or None
+        What produced the weights.
+    time : float
+        Seconds taken.
+    stop_reason : str
+        Why the search ended: "minimal", "found" (m was given), "time limit", "interrupted"
+        or "out of reach".
+    labels : tuple of str or None
+        The variables' names.
+    """
+
+    A: NDArray[Any]
+    Z: Ints
+    alpha: Floats
+    m: int
+    lower_bound: int
+    certificate: Certificate | None
+    method: str
+    solver: str | None
+    time: float
+    stop_reason: str
+    labels: Labels = None
+    _exact: ExactFactorization | None = None
+
+    @property
+    def is_minimal(self) -> bool:
+        """Whether every smaller m is proved impossible."""
+        return self.m == self.lower_bound
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether exact weights are at hand, so that A ∈ Z(m) is proved with no tolerance."""
+        return self._exact is not None
+
+    @property
+    def residual(self) -> float:
+        """The largest |A - ZΔZᵀ|ᵢⱼ / √(AᵢᵢAⱼⱼ), computed afresh."""
+        return relative_residual(as_symmetric(self.A), self.Z.T, self.alpha)
+
+    def reconstruct(self) -> Floats:
+        """Return Z·diag(alpha)·Zᵀ as a (d, d) array of floats."""
+        scale = as_symmetric(self.A).scale
+        return scaled_sum(self.Z.T, self.alpha, scale) * np.outer(scale, scale)
+
+    def verify(self, *, time_limit: float | None = VERIFY_SECONDS) -> bool:
+        """Recheck every claim, with no solver.
+
+        Parameters
+        ----------
+        time_limit : float or None
+            Seconds allowed for the certificate.
+
+        Returns
+        -------
+        bool
+            Whether the terms, m, the residual, the lower bound and any exact weights all hold.
+
+        Raises
+        ------
+        UndecidedError
+            If the certificate cannot be checked in the time.
+        """
+        return not self._faults(time_limit)
+
+    def exact(self, *, time_limit: float | None = VERIFY_SECONDS) -> ExactFactorization:
+        """Return Fraction weights and integer columns that give A exactly, within the same m.
+
+        A float counts as the rational number that it stores. The columns may differ from `Z`.
+
+        Parameters
+        ----------
+        time_limit : float or None
+            Seconds allowed.
+
+        Returns
+        -------
+        ExactFactorization
+
+        Raises
+        ------
+        NotInConeError
+            If A is only within rounding of Z(m).
+        UndecidedError
+            If the exact arithmetic does not finish in the time.
+        """
+        if self._exact is None:
+            from conicfact.search.assembly import exact_version
+
+            object.__setattr__(self, "_exact", exact_version(self, check_time(time_limit)))
+        assert self._exact is not None
+        return self._exact
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the terms for other programs, atomically.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file ending in .csv, .npz, .mat or .tex.
+        """
+        from conicfact.files.export import export
+
+        export(self, path)
+
+    def to_latex(self) -> str:
+        """Return the terms as a LaTeX tabular, one row a term."""
+        from conicfact.files.export import as_latex
+
+        return as_latex(self)
+
+    def _faults(self, time_limit: float | None) -> list[str]:
+        matrix = as_symmetric(self.A)
+        Z, alpha = np.asarray(self.Z), np.asarray(self.alpha, dtype=float)
+        if faults := _layout_faults(Z, alpha, matrix.d):
+            return faults
+        if not (np.isfinite(alpha) & (alpha > 0)).all():
+            return ["a weight is not a positive number"]
+        if self.m != max(rational.largest(Z), 1):
+            faults.append(f"m is {self.m}, but the largest entry of Z is {rational.largest(Z)}")
+        if not (residual := relative_residual(matrix, Z.T, alpha)) <= TOLERANCE:
+            faults.append(f"the terms do not add up to A: the residual is {residual:.1e}")
+        if self._exact is not None and not (self._exact.verify(matrix) and self._exact.m <= self.m):
+            faults.append("the exact weights do not give A within m")
+        if not 1 <= self.lower_bound <= self.m:
+            faults.append(f"lower_bound {self.lower_bound} is not between 1 and m")
+        if self.stop_reason == "minimal" and not self.is_minimal:
+            faults.append("it is called minimal, but lower_bound is not m")
+        if self.lower_bound != (1 if self.certificate is None else self.certificate.m + 1):
+            faults.append(f"no certificate matches lower_bound {self.lower_bound}")
+        elif self.certificate is not None:
+            faults += self.certificate._faults(matrix, time_limit)
+        return faults
+
+    def _headline(self) -> str:
+        if not self.is_minimal:
+            why = "m was given" if self.stop_reason == "found" else f"stopped: {self.stop_reason}"
+            return f"{self.lower_bound} ≤ least m ≤ {self.m} ({why})"
+        if self.is_exact:
+            return f"least m = {self.m}, proved"
+        return f"m = {self.m}, to within the residual; a smaller m is proved impossible"
+
+    def _content(self) -> tuple[list[str], list[list[str]]]:
+        d, r = self.Z.shape
+        how = self.method + (f" on {self.solver}" if self.solver else "")
+        lines = [
+            f"Factorization of a {d}×{d} matrix: {self._headline()}",
+            f"{r} term{'s' * (r != 1)}, residual {self.residual:.0e}, {how}, {self.time:.2f} s",
+        ]
+        weights = [f"{weight:.6g}" for weight in self.alpha[:50]]
+        return lines, display.excerpt("alpha", weights, display.names(self.labels, d), self.Z.T)
+
+
+def _layout_faults(Z: NDArray[Any], alpha: NDArray[Any], d: int) -> list[str]:
+    if Z.dtype.kind != "i" or alpha.ndim != 1 or Z.shape != (d, len(alpha)):
+        return [f"Z is not an integer matrix with {d} rows and a column for each weight"]
+    if len(alpha) > packed_size(d):
+        return ["there are more than d(d+1)/2 terms"]
+    if not Z.any(axis=0).all() or has_repeats(Z.T):
+        return ["a column of Z is zero or repeated"]
+    return []

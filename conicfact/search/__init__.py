@@ -1,0 +1,1 @@
+"""Ways to find a factorization or a certificate. Internal."""

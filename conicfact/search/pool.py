@@ -1,0 +1,90 @@
+"""Column generation: fit weights on a pool, read B off the fit, add vectors with zᵀBz < 0."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from conicfact.core.clock import Clock
+from conicfact.core.packing import packed_size
+from conicfact.core.types import Floats, Ints
+from conicfact.errors import UndecidedError
+from conicfact.lattice.box import distinct, first_occurrences, primitive
+from conicfact.search.pricing import Pricer
+
+
+class Stalled(UndecidedError):
+    """The search stopped making progress."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Weights for the pool's unit images, and a form that is about ≥ 0 on them.
+
+    `B` is None when the weights already answer the question. A vector is worth adding when
+    its value under B is below -`tolerance`.
+    """
+
+    weights: Floats
+    B: Floats | None = None
+    tolerance: float = 0.0
+    converged: bool = True  # whether this is the best fit on the pool
+    spare: int = 0  # how many unused vectors the pool should keep
+
+
+Fitter = Callable[[Floats, Floats], Fit]
+
+
+class Pool:
+    """Vectors of one box, with weights that stay warm from round to round."""
+
+    def __init__(self, pricer: Pricer, m: int, vectors: Ints, protected: int = 0) -> None:
+        self.pricer, self.m = pricer, m
+        self.vectors = distinct(vectors)
+        self.weights = np.zeros(len(self.vectors))
+        self.protected = protected  # the first vectors, which are never dropped
+        self.batch = max(packed_size(pricer.frame.d) // 2, 20)
+
+    @property
+    def support(self) -> Ints:
+        """The vectors that carry weight."""
+        return self.vectors[self.weights > 1e-9 * self.weights.max(initial=0)]
+
+    def add(self, vectors: Ints) -> int:
+        """Add vectors with weight zero, and count the new ones."""
+        joined = np.vstack([self.vectors, primitive(vectors)])
+        self.vectors = joined[first_occurrences(joined)]
+        added = len(self.vectors) - len(self.weights)
+        self.weights = np.concatenate([self.weights, np.zeros(added)])
+        return added
+
+    def converge(self, fitter: Fitter, clock: Clock, rounds: int) -> Fit:
+        """Run rounds until the fit is done, or pricing finds nothing worth adding."""
+        for _ in range(rounds):
+            clock.check()
+            y = self.pricer.frame.images(self.vectors)[0]
+            fit = fitter(y, self.weights)
+            self.weights = fit.weights
+            if fit.B is None:
+                return fit
+            self._prune(np.einsum("ij,ij->i", y @ fit.B, y), fit.spare)
+            if not self._price(fit.B, fit.tolerance, fit.converged) and fit.converged:
+                return fit
+        raise Stalled(f"column generation did not settle at m = {self.m} in {rounds} rounds")
+
+    def _price(self, B: Floats, tolerance: float, persist: bool) -> bool:
+        for thorough in (False, True)[: 1 + persist]:
+            vectors, values = self.pricer.lowest(B, self.m, self.support, thorough, self.batch)
+            if self.add(vectors[values < -tolerance]):
+                self.add(vectors)
+                return True
+        return False
+
+    def _prune(self, values: Floats, spare: int) -> None:
+        keep = self.weights > 0
+        keep[: self.protected] = True
+        idle = np.flatnonzero(~keep)
+        keep[idle[np.argsort(values[idle], kind="stable")[:spare]]] = True
+        self.vectors, self.weights = self.vectors[keep], self.weights[keep]

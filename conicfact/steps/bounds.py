@@ -1,0 +1,127 @@
+"""How large m needs to be: the theorem's bound, two sharper ones, and one from below."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from conicfact.core import rational
+from conicfact.core.limits import MAX_KAPPA
+from conicfact.core.matrices import Symmetric, as_symmetric, blocks
+from conicfact.core.spectrum import (
+    EXACT_D,
+    Interval,
+    eigenvalues,
+    extreme_eigenvalues,
+    require_definite,
+)
+from conicfact.errors import InputError
+from conicfact.search.direct import ratio_separator
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Bounds on the least m. With λ = λmin(A), and each value rounded up to at least 1.
+
+    Attributes
+    ----------
+    paper : int
+        ½√((d-1)κ) suffices, by the paper's theorem.
+    trace : int
+        ½√(tr A/λ - d) suffices.
+    logarithmic : int
+        √(½(1 + ln d)(maxᵢ Aᵢᵢ/λ - 1)) suffices.
+    lower : int
+        max |Aᵢⱼ|/Aⱼⱼ is necessary.
+    """
+
+    paper: int
+    trace: int
+    logarithmic: int
+    lower: int
+
+
+def bounds(A: Any) -> Bounds:
+    """Bound the least m for which A is in Z(m), with no search.
+
+    Parameters
+    ----------
+    A : (d, d) matrix
+        Symmetric and positive definite.
+
+    Returns
+    -------
+    Bounds
+    """
+    matrix = as_symmetric(A)
+    require_definite(matrix)
+    d, (least, most) = matrix.d, _extremes(matrix)
+    diagonal = [Fraction(entry) for entry in matrix.entries.diagonal().tolist()]
+    trace = sum(diagonal)
+
+    def trace_bound(value: Fraction) -> int:
+        return _root((trace / value - d) / 4)
+
+    def log_bound(value: Fraction) -> int:
+        return _root(log_factor(d) * (max(diagonal) / value - 1) / 2)
+
+    if d <= EXACT_D and any(f(least.low) != f(least.high) for f in (trace_bound, log_bound)):
+        least, most = _exact_extremes(matrix)
+    by_trace, hope = trace_bound(least.low), trace_bound(least.high)
+    if hope < by_trace and d <= EXACT_D and rational.is_above(*matrix.integers, trace / (4 * hope**2 + d)):
+        by_trace = hope
+    separator = ratio_separator(matrix)
+    lower = 1 if separator is None else separator.m + 1
+    return Bounds(_paper(matrix, least, most), by_trace, log_bound(least.low), lower)
+
+
+def log_factor(d: int) -> Fraction:
+    """Return 1 + ln d, rounded up."""
+    return 1 + Fraction(math.log(d)) * (1 + Fraction(1, 2**51))
+
+
+def paper_bound(matrix: Symmetric) -> int:
+    """Return the paper's bound for a definite matrix; InputError if κ is past the limit."""
+    least, most = _extremes(matrix)
+    if most.low > least.high * Fraction(MAX_KAPPA):
+        raise InputError(
+            f"the condition number is past the limit of {MAX_KAPPA:g}; rescale the variables"
+        )
+    return _paper(matrix, least, most)
+
+
+def _root(square: Fraction) -> int:
+    """Return max(1, ⌈√square⌉)."""
+    return math.isqrt(max(math.ceil(square), 1) - 1) + 1
+
+
+def _extremes(matrix: Symmetric) -> tuple[Interval, Interval]:
+    ends = [extreme_eigenvalues(matrix.principal(index)) for index in blocks(matrix.pattern)]
+    least = Interval(min(low.low for low, _ in ends), min(low.high for low, _ in ends))
+    return least, Interval(max(top.low for _, top in ends), max(top.high for _, top in ends))
+
+
+def _exact_extremes(matrix: Symmetric) -> tuple[Interval, Interval]:
+    integers, denominator = matrix.integers
+    spectrum = [Interval(v.low / denominator, v.high / denominator) for v in eigenvalues(integers)]
+    return spectrum[0], spectrum[-1]
+
+
+def _paper(matrix: Symmetric, least: Interval, most: Interval) -> int:
+    def candidates() -> tuple[int, int]:
+        factor = Fraction(matrix.d - 1, 4)
+        # Rounding in the entries must not turn κ = 100 into 100.00000000000001.
+        lenient = 1 if matrix.exact else 1 - Fraction(1, 2**50)
+        return _root(factor * most.low / least.high * lenient), _root(factor * most.high / least.low)
+
+    def suffices(m: int) -> bool:
+        # The trace bound shows that κ - 1 is enough, which leaves room for a tie.
+        return 4 * m * m >= (matrix.d - 1) * (most.high / least.low - 1)
+
+    low, high = candidates()
+    if low < high and matrix.d <= EXACT_D and (matrix.exact or not suffices(low)):
+        least, most = _exact_extremes(matrix)
+        low, high = candidates()
+    return low if suffices(low) else high
