@@ -17,26 +17,45 @@ if TYPE_CHECKING:
     from conicfact.results.certificate import Certificate
     from conicfact.results.factorization import ExactFactorization, Factorization
     from conicfact.steps.bounds import Bounds, bounds
+    from conicfact.steps.condition_cone import ConditionCone
+    from conicfact.steps.cones import Cone
+    from conicfact.steps.integer_cone import IntegerCone
+    from conicfact.steps.membership import Audit, RoundingVariable, audit
+    from conicfact.steps.optimality import Example, diagonal_example, sharp_example
 
 _HOMES = {
     "factorization": ["factorize"],
     "results.certificate": ["Certificate"],
     "results.factorization": ["ExactFactorization", "Factorization"],
     "steps.bounds": ["Bounds", "bounds"],
+    "steps.condition_cone": ["ConditionCone"],
+    "steps.cones": ["Cone"],
+    "steps.integer_cone": ["IntegerCone"],
+    "steps.membership": ["Audit", "RoundingVariable", "audit"],
+    "steps.optimality": ["Example", "diagonal_example", "sharp_example"],
 }
 
 __all__ = [
+    "Audit",
     "Bounds",
     "Certificate",
+    "ConditionCone",
+    "Cone",
     "ConicFactError",
     "ExactFactorization",
+    "Example",
     "Factorization",
     "InputError",
+    "IntegerCone",
     "NotInConeError",
+    "RoundingVariable",
     "UndecidedError",
     "__version__",
+    "audit",
     "bounds",
+    "diagonal_example",
     "factorize",
+    "sharp_example",
 ]
 
 

@@ -8,15 +8,14 @@ from typing import Any
 from conicfact.core import limits
 from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric, as_symmetric
-from conicfact.core.spectrum import definiteness, require_definite
+from conicfact.core.spectrum import require_definite
 from conicfact.errors import InputError, NotInConeError, UndecidedError
 from conicfact.results.factorization import Factorization
 from conicfact.search import assembly
 from conicfact.search.block import Block
 from conicfact.search.decision import Settings
 from conicfact.search.plans import find_least, find_within
-from conicfact.search.terms import Separator
-from conicfact.steps.bounds import paper_bound
+from conicfact.steps.bounds import assured_m, paper_bound
 
 METHODS = ("auto", "conic", "project", "eliminate")
 OBJECTIVES = ("max_sum",)
@@ -96,7 +95,9 @@ def factorize(
             reason = find_least(parts, clock)
         else:
             clock.show(f"deciding m = {m}")
-            _decide(matrix, parts, m, objective)
+            _decide(matrix, parts, m)
+            if objective is not None:
+                _maximize(parts, m)
             reason = "found"
     return assembly.factorization(matrix, parts, reason, clock)
 
@@ -124,41 +125,31 @@ def check_settings(
     return Settings(method, chosen, limits.check_seed(seed), forgive=m is not None)
 
 
-def _decide(matrix: Symmetric, parts: list[Block], m: int, objective: str | None) -> None:
-    doubt = None
-    # A block that is already proved outside goes first; then the small ones, which are quick.
-    for part in sorted(parts, key=lambda part: (part.lower <= m, part.matrix.d)):
-        try:
-            outcome = find_within(part, m, assured_m(part.matrix))
-        except UndecidedError as error:
-            doubt = error
-            continue
-        if isinstance(outcome, Separator):
-            raise NotInConeError(
-                f"the matrix is proved to be outside Z({m}); it needs m ≥ {outcome.m + 1}",
-                assembly.certificate(matrix, part.index, outcome, m),
-            )
-    if doubt is not None:
+def _decide(matrix: Symmetric, parts: list[Block], m: int) -> None:
+    try:
+        outside = find_within(parts, m, assured_m)
+    except UndecidedError as doubt:
         sure = [assured_m(part.matrix) for part in parts]
         always = "" if None in sure else f" (m = {max(filter(None, sure))} always succeeds)"
         other = "" if parts[0].settings.method in ("auto", "project") else ', method="project"'
         raise UndecidedError(
             f"undecided at m = {m}: {doubt}. Try a longer time_limit{other} or a larger m{always}"
+        ) from None
+    if outside is not None:
+        raise NotInConeError(
+            f"the matrix is proved to be outside Z({m}): it needs m ≥ {outside.lower}",
+            assembly.certificate(matrix, outside, m),
         )
-    if objective is not None:
-        from conicfact.search.objective import largest_sum
 
+
+def _maximize(parts: list[Block], m: int) -> None:
+    from conicfact.search.objective import largest_sum
+
+    try:
         for part in parts:
-            assert part.settings.solver is not None
-            try:
-                part.terms = largest_sum(part, m, part.settings.solver)
-            except UndecidedError as error:
-                raise UndecidedError(
-                    f"a factorization exists, but the largest Σα is undecided: {error}. "
-                    "Try a longer time_limit or another solver"
-                ) from None
-
-
-def assured_m(block: Symmetric) -> int | None:
-    """Return the paper's bound for a block, or None if it is singular."""
-    return paper_bound(block) if definiteness(block) > 0 else None
+            part.terms = largest_sum(part, m)
+    except UndecidedError as doubt:
+        raise UndecidedError(
+            f"a factorization exists, but the largest Σα is undecided: {doubt}. "
+            "Try a longer time_limit or another solver"
+        ) from None

@@ -11,6 +11,7 @@ from typing import Any
 
 from conicfact.errors import UndecidedError
 
+FLOPS = 4e10  # per second, for deciding whether a step that cannot be interrupted fits
 _NODES_PER_SECOND = 3e7  # optimistic, so that the clock and not the estimate ends a close call
 _MOST_NODES = 1e12
 
@@ -61,7 +62,9 @@ class Clock:
     def watched(self, progress: bool | None) -> Iterator[None]:
         """Draw a bar of elapsed time while the block runs."""
         timed = math.isfinite(self.limit)
-        layout = "{desc} |{bar}| {n:.0f}/{total:g} s" if timed and self.limit else "{desc} {n:.0f} s"
+        layout = (
+            "{desc} |{bar}| {n:.0f}/{total:g} s" if timed and self.limit else "{desc} {n:.0f} s"
+        )
         self.bar = progress_bar(progress, total=self.limit if timed else None, bar_format=layout)
         try:
             yield

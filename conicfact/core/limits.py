@@ -70,7 +70,11 @@ def check_time(seconds: Any) -> float:
     """Check a time limit; None means no limit."""
     if seconds is None:
         return math.inf
-    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real) or not float(seconds) >= 0:
+    if (
+        isinstance(seconds, bool)
+        or not isinstance(seconds, numbers.Real)
+        or not float(seconds) >= 0
+    ):
         raise InputError(f"time_limit must be a number of seconds ≥ 0, or None, not {seconds!r}")
     return float(seconds)
 

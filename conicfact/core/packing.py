@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
@@ -38,14 +40,16 @@ def unpack(vector: Floats, d: int) -> Floats:
     return X
 
 
-def pack_squares(vectors: Floats) -> Floats:
+def pack_squares(vectors: Floats, order: Literal["C", "F"] = "C") -> Floats:
     """Pack yyᵀ for each row y, into a row."""
-    i, j, weight = _triangle(vectors.shape[1])
-    result = np.empty((len(vectors), len(i)))
-    step = 1 + 2**20 // len(i)  # keeps the temporaries small beside the result
-    for start in range(0, len(vectors), step):
-        part = vectors[start : start + step]
-        np.multiply(part.take(i, axis=1) * weight, part.take(j, axis=1), result[start : start + step])
+    d = vectors.shape[1]
+    y = np.asarray(vectors, order=order)
+    result = np.empty((len(y), packed_size(d)), dtype=y.dtype, order=order)
+    first = 0
+    for i in range(d):  # a row of the triangle at a time, so that there are no large temporaries
+        np.multiply(y[:, i:], math.sqrt(2) * y[:, i, None], out=result[:, first : first + d - i])
+        result[:, first] = y[:, i] ** 2
+        first += d - i
     return result
 
 

@@ -119,18 +119,11 @@ def is_clearly_definite(values: Floats) -> bool:
     return True
 
 
-def semidefinite_rank(B: Objects, clock: Clock | None = None) -> int | None:
-    """Return the rank of a semidefinite integer matrix, or None if it is not semidefinite."""
-    if is_clearly_definite(to_floats(B)):
-        return len(B)
+def _eliminate_positive(B: Objects, clock: Clock | None) -> tuple[list[int], list[int], Objects]:
+    """Pivot while the diagonal allows. Return the pivots, the other rows, and their complement."""
     rest, previous = B, 1
-    for rank in range(len(B)):
-        diagonal = rest.diagonal().tolist()
-        pivot = max(diagonal)
-        if min(diagonal) < 0 or (pivot == 0 and rest.any()):
-            return None
-        if pivot == 0:
-            return rank
+    pivots, others = [], list(range(len(B)))
+    while others and min(diagonal := rest.diagonal().tolist()) >= 0 and (pivot := max(diagonal)):
         if clock is not None and len(rest) > 20:
             clock.check()
         index = diagonal.index(pivot)
@@ -139,10 +132,44 @@ def semidefinite_rank(B: Objects, clock: Clock | None = None) -> int | None:
         # Bareiss: the division is exact, and keeps the entries as small as minors.
         rest = (pivot * rest[np.ix_(keep, keep)] - np.outer(row, row)) // previous
         previous = pivot
-    return len(B)
+        pivots.append(others.pop(index))
+    return pivots, others, rest
+
+
+def semidefinite_rank(B: Objects, clock: Clock | None = None) -> int | None:
+    """Return the rank of a semidefinite integer matrix, or None if it is not semidefinite."""
+    if is_clearly_definite(to_floats(B)):
+        return len(B)
+    pivots, _, rest = _eliminate_positive(B, clock)
+    return None if rest.any() else len(pivots)
+
+
+def negative_direction(B: Objects, clock: Clock) -> Objects:
+    """Return an integer v with vᵀBv < 0, for an integer B that is not semidefinite."""
+    pivots, others, rest = _eliminate_positive(B, clock)
+    tail = np.zeros(len(others), dtype=object)
+    if min(rest.diagonal()) < 0:
+        tail[rest.diagonal().argmin()] = 1
+    else:
+        i, j = np.argwhere(rest != 0)[0]
+        tail[i], tail[j] = 1, -1 if rest[i, j] > 0 else 1
+    v = np.zeros(len(B), dtype=object)
+    v[others] = tail
+    if pivots:
+        top, bottom = solve(B[np.ix_(pivots, pivots)], -B[pivots] @ v[:, None])
+        v *= bottom
+        v[pivots] = top[:, 0]
+    return lowest_terms(v)
 
 
 def is_above(top: Objects, bottom: int, value: Fraction) -> bool:
     """Say exactly whether top/bottom ⪰ value·I."""
     shift = np.eye(len(top), dtype=int).astype(object) * (value.numerator * bottom)
     return semidefinite_rank(top * value.denominator - shift) is not None
+
+
+def projector(columns: Floats) -> Objects:
+    """Return the exact orthogonal projector on the span of independent columns, in Fractions."""
+    V = rounded(columns, 2.0**53)
+    top, bottom = solve(product(V.T, V), V.T)
+    return as_fractions(product(V, top), bottom)

@@ -105,15 +105,20 @@ def definiteness(block: Symmetric) -> int:
     return -1 if rank is None else int(rank == block.d)
 
 
+def least_definiteness(matrix: Symmetric) -> int:
+    """Return the least `definiteness` among the diagonal blocks."""
+    return min(definiteness(matrix.principal(index)) for index in blocks(matrix.pattern))
+
+
 def require_definite(matrix: Symmetric, allow_singular: bool = False) -> None:
     """Raise InputError, with the smallest eigenvalue, unless the matrix is definite."""
-    worst = min(definiteness(matrix.principal(index)) for index in blocks(matrix.pattern))
+    worst = least_definiteness(matrix)
     if worst > 0 or (worst == 0 and allow_singular):
         return
     scaled, exponent = matrix.normalized()
     smallest = math.ldexp(np.linalg.eigvalsh(scaled.values)[0], exponent)
     if matrix.exact and matrix.d <= 20:
-        smallest = float(eigenvalues(matrix.integers[0])[0].middle / matrix.integers[1])
+        smallest = float(exact_extremes(matrix)[0].middle)
     if worst == 0:
         advice = (
             f"It is singular{'' if matrix.exact else ' to within rounding'}; "
@@ -129,8 +134,21 @@ def require_definite(matrix: Symmetric, allow_singular: bool = False) -> None:
     )
 
 
-def extreme_eigenvalues(block: Symmetric) -> tuple[Interval, Interval]:
+def exact_extremes(matrix: Symmetric) -> tuple[Interval, Interval]:
+    """Enclose λmin and λmax rigorously and tightly."""
+    integers, denominator = matrix.integers
+    spectrum = [Interval(v.low / denominator, v.high / denominator) for v in eigenvalues(integers)]
+    return spectrum[0], spectrum[-1]
+
+
+def extreme_eigenvalues(matrix: Symmetric) -> tuple[Interval, Interval]:
     """Enclose λmin and λmax of a definite matrix, going by LAPACK's error bounds."""
+    ends = [_block_extremes(matrix.principal(index)) for index in blocks(matrix.pattern)]
+    least = Interval(min(low.low for low, _ in ends), min(low.high for low, _ in ends))
+    return least, Interval(max(top.low for _, top in ends), max(top.high for _, top in ends))
+
+
+def _block_extremes(block: Symmetric) -> tuple[Interval, Interval]:
     d = block.d
     if d == 1:
         value = Fraction(block.entries[0, 0])
@@ -152,3 +170,12 @@ def extreme_eigenvalues(block: Symmetric) -> tuple[Interval, Interval]:
     unit = Fraction(bottom, rational.largest(inverse) * denominator)
     rough = Interval.around(1 / np.linalg.eigvalsh(rational.to_floats(inverse))[-1], error)
     return Interval(rough.low * unit, rough.high * unit), top
+
+
+def floats_if_lossless(B: Objects) -> Any:
+    """Scale an integer matrix by a power of two to norm at most 1, as floats if they hold it."""
+    norm = math.ceil(np.linalg.norm(rational.to_floats(B), 2) * 2**40) * rational.largest(B)
+    denominator = 1 << max((norm - 1).bit_length() - 40, 0)
+    if rational.largest(B) <= 2**53:
+        return rational.to_floats(B, denominator)
+    return rational.as_fractions(B, denominator)

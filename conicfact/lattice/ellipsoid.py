@@ -113,7 +113,9 @@ def estimate(shape: Ellipsoid, samples: int = 256) -> float:
         t = w[:, k] - centre[parent]
         used = used[parent] + shape.r[k] * t * t
         z = z[parent] + np.outer(t, shape.v[k])
-        play = np.outer(np.sqrt(np.maximum(radius[parent] - used, 0)), shape.spread[k]) + shape.slack
+        play = (
+            np.outer(np.sqrt(np.maximum(radius[parent] - used, 0)), shape.spread[k]) + shape.slack
+        )
         sizes = np.minimum(np.floor(np.abs(z) + play), shape.m)
         radius = np.minimum(radius[parent], sizes**2 @ shape.shift + shape.offset)
         alive = (used <= radius) & (np.abs(z) - play <= shape.m).all(axis=1)

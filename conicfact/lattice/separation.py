@@ -95,7 +95,9 @@ def _in_block(B: Objects, m: int, level: int, clock: Clock, reach: float) -> Int
     guesses = distinct(eigenvector_rule(rational.to_floats(B), m), np.eye(d, dtype=np.int64))
     if len(found := below(B, guesses, level)):
         return found
-    shape, cost = _plan(B, m, level, rank == d, clock) if d <= MAX_ENUMERATION_D else (None, math.inf)
+    shape, cost = (
+        _plan(B, m, level, rank == d, clock) if d <= MAX_ENUMERATION_D else (None, math.inf)
+    )
     if cost > min(reach, 1e6):
         # A long enumeration is a poor way to learn that B is wrong.
         rng = np.random.default_rng(0)

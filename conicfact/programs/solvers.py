@@ -66,7 +66,9 @@ class Solver:
                 warnings.simplefilter("ignore")  # "may be inaccurate": everything is verified
                 options = self._options(clock.left)
                 verbose = bool(options.pop("verbose", False))
-                data, chain, inverse = problem.get_problem_data(self.name, solver_opts=dict(options))
+                data, chain, inverse = problem.get_problem_data(
+                    self.name, solver_opts=dict(options)
+                )
                 compiled = time.perf_counter()
                 raw = chain.solve_via_data(problem, data, False, verbose, options)
                 solved = time.perf_counter()
@@ -88,7 +90,10 @@ class Solver:
         raise SolverFailed(f"{self.name} returned no solution (status: {status})")
 
     def _options(self, seconds: float) -> dict[str, Any]:
-        options = {**({} if "eps" in self.options else _DEFAULTS.get(self.name, {})), **self.options}
+        options = {
+            **({} if "eps" in self.options else _DEFAULTS.get(self.name, {})),
+            **self.options,
+        }
         if math.isfinite(seconds):
             seconds = max(seconds, 1e-3)
             if key := _TIME_OPTION.get(self.name):

@@ -18,7 +18,9 @@ def scaled_sum(vectors: Ints, weights: Floats, scale: Floats) -> Floats:
         used = np.flatnonzero(part.any(axis=0))  # elimination leaves half of Z zero
         y = part.take(used, axis=1) * np.sqrt(np.abs(alpha))[:, None]
         y /= scale[used]
-        total[np.ix_(used, used)] += y.T @ (y if (alpha >= 0).all() else y * np.sign(alpha)[:, None])
+        total[np.ix_(used, used)] += y.T @ (
+            y if (alpha >= 0).all() else y * np.sign(alpha)[:, None]
+        )
     return total
 
 

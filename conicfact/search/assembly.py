@@ -30,10 +30,11 @@ def split(matrix: Symmetric, settings: Settings, clock: Clock) -> list[Block]:
     return [Block(matrix, index, settings, clock) for index in blocks(matrix.pattern)]
 
 
-def certificate(matrix: Symmetric, index: Ints, separator: Separator, m: int) -> Certificate:
+def certificate(matrix: Symmetric, block: Block, m: int) -> Certificate:
     """Pad a block's proof with zeros. It holds for every m up to its own."""
-    B = embedded(separator.B, index, matrix.d)
-    if m > separator.m or matrix.pairing(B) >= 0:
+    assert block.separator is not None
+    B = embedded(block.separator.B, block.index, matrix.d)
+    if m > block.separator.m or matrix.pairing(B) >= 0:
         raise UndecidedError("a certificate failed its last check; please report this matrix")
     return Certificate(compact(B), m, matrix.array.copy(), matrix.labels)
 
@@ -66,7 +67,9 @@ def _exact(Z: Ints, parts: Sequence[Block]) -> ExactFactorization | None:
     return ExactFactorization(Z.copy(), np.concatenate(weights))
 
 
-def factorization(matrix: Symmetric, parts: list[Block], reason: str, clock: Clock) -> Factorization:
+def factorization(
+    matrix: Symmetric, parts: list[Block], reason: str, clock: Clock
+) -> Factorization:
     """Join the blocks' terms and take their best proof."""
     Z = _columns(matrix.d, parts)
     alpha = np.concatenate([np.ldexp(_terms(part).weights, part.exponent) for part in parts])
@@ -76,9 +79,7 @@ def factorization(matrix: Symmetric, parts: list[Block], reason: str, clock: Clo
     m = max(rational.largest(Z), 1)
     hardest = max(parts, key=lambda part: part.lower)
     lower = min(hardest.lower, m)  # they differ only for floats within rounding of the cone
-    proof = None
-    if hardest.separator is not None and lower > 1:
-        proof = certificate(matrix, hardest.index, hardest.separator, lower - 1)
+    proof = certificate(matrix, hardest, lower - 1) if lower > 1 else None
     largest = max(parts, key=lambda part: (part.matrix.d, _RANKS.index(_terms(part).method)))
     method, solver = _terms(largest).method, largest.settings.solver
     name = (solver.name if solver else "CLARABEL") if method == "conic" else None
@@ -101,11 +102,12 @@ def exact_version(result: Factorization, seconds: float) -> ExactFactorization:
         terms = Terms(result.Z[np.ix_(part.index, used)].T, result.alpha[used], result.method)
         outcome = _exact_block(part.matrix, terms, m, clock)
         if isinstance(outcome, Separator):
+            part.record(outcome)
             raise NotInConeError(
                 f"A is only within rounding of Z({m}): taken exactly, its floats lie outside, as "
                 "this error's certificate proves. Give the entries as integers or Fractions, "
                 "or allow a larger m",
-                certificate(matrix, part.index, outcome, m),
+                certificate(matrix, part, m),
             )
         part.terms = outcome
     found = _exact(_columns(matrix.d, parts), parts)

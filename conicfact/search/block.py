@@ -65,7 +65,11 @@ class Block:
             self.record(direct.dominant_terms(self.matrix))
         if self.terms is None and self.settings.route(self.matrix.d, m) == "walk":
             self.ask(m, 0)
-            if self.terms is not None and self.terms.fractions is not None and self.upper > self.lower:
+            if (
+                self.terms is not None
+                and self.terms.fractions is not None
+                and self.upper > self.lower
+            ):
                 self.record(direct.walk(self.matrix, self.upper - 1)[1])
 
     def eliminate(self, m: int, attempts: int, guaranteed: bool = False) -> bool:

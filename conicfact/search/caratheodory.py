@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from conicfact.core.clock import Clock
+from conicfact.core.clock import FLOPS, Clock
 from conicfact.core.packing import outer_sum, pack, pack_squares, packed_size
 from conicfact.core.types import Floats, Ints
 
 _BLOCK = 128
-_FLOPS = 4e10  # per second, for deciding whether a step that cannot be interrupted fits
 
 
 def reduction_seconds(d: int) -> float:
     """Estimate the least time that a reduction takes."""
-    return 4 * packed_size(d) ** 3 / _FLOPS
+    return 4 * packed_size(d) ** 3 / FLOPS
 
 
 def reduce_support(y: Floats, weights: Floats, clock: Clock) -> tuple[Ints, Floats]:
@@ -25,13 +24,13 @@ def reduce_support(y: Floats, weights: Floats, clock: Clock) -> tuple[Ints, Floa
     index = np.flatnonzero(weights > 0)
     if len(index) <= n:
         return index, weights[index]
-    clock.check(len(index) * n * n / _FLOPS)
+    clock.check(len(index) * n * n / FLOPS)
     # With the weights folded in, pivoting starts from a basis of heavy columns.
-    rows = np.asfortranarray(pack_squares(y[index] * np.sqrt(weights[index])[:, None]))
+    rows = pack_squares(y[index] * np.sqrt(weights[index])[:, None], order="F")
     lu, swaps, _ = lapack.dgetrf(rows, overwrite_a=True)
     for i, j in enumerate(swaps):
         index[i], index[j] = index[j], index[i]
-    clock.check((len(index) - n) * n * n / _FLOPS)
+    clock.check((len(index) - n) * n * n / FLOPS)
     # Row j of the tableau writes extra column j in the basis.
     tableau = blas.dtrsm(1.0, lu[:n], lu[n:], side=1, lower=1, diag=1)
     del rows, lu
@@ -85,7 +84,7 @@ def refine(y: Floats, weights: Floats, target: Floats, noise: float, clock: Cloc
     n = packed_size(len(target))
     if len(y) != n:
         return None
-    clock.check(n**3 / _FLOPS)
+    clock.check(n**3 / FLOPS)
     lu, swaps, singular = lapack.dgetrf(pack_squares(y).T, overwrite_a=True)
     if singular:
         return None

@@ -10,6 +10,7 @@ import numpy as np
 
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.matrices import Symmetric
+from conicfact.core.spectrum import definiteness
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import UndecidedError
 from conicfact.lattice.box import box_size, within
@@ -39,10 +40,12 @@ class Settings:
     solver: Solver | None = None
     seed: int = 0
     forgive: bool = False  # whether float input within rounding of the cone counts as inside
+    conic_when_small: bool = True  # for "auto"
 
     def route(self, d: int, m: int) -> str:
         """Name the method for one block and one m."""
-        if self.method == "auto" and 2 < d <= _SMALL_D and box_size(d, m) <= _SMALL_BOX:
+        small = 2 < d <= _SMALL_D and box_size(d, m) <= _SMALL_BOX
+        if self.method == "auto" and self.conic_when_small and small:
             return "conic"
         if self.method == "conic" or self.method == "eliminate":
             return self.method
@@ -74,6 +77,8 @@ class Decider:
         Raises UndecidedError when a proof needs more than `reach` steps or the search stalls.
         """
         route = self.settings.route(self.matrix.d, m)
+        if route == "walk" and not self.matrix.exact and definiteness(self.matrix) < 1:
+            route = "project"  # singular floats may be indefinite by a rounding error
         if route == "walk":
             terms, separator = direct.walk(self.matrix, m)
             if separator is None:
@@ -83,7 +88,11 @@ class Decider:
         try:
             return self._generate(route, m, reach)
         except UndecidedError as error:
-            if route == "conic" and self.settings.method == "auto" and not isinstance(error, OutOfTime):
+            if (
+                route == "conic"
+                and self.settings.method == "auto"
+                and not isinstance(error, OutOfTime)
+            ):
                 return self._generate("project", m, reach)
             raise
 
@@ -97,7 +106,9 @@ class Decider:
             self.hint, self._seems_outside[route, m] = self.frame.T.T @ fit.B @ self.frame.T, fit
             if not reach and -np.vdot(fit.B, self.frame.target) > 1e-6:
                 return None
-            found = certify(self.matrix, self.frame, fit.B, m, self.clock, reach or self.clock.reach)
+            found = certify(
+                self.matrix, self.frame, fit.B, m, self.clock, reach or self.clock.reach
+            )
             if isinstance(found, Separator):
                 return found
             del self._seems_outside[route, m]

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from conicfact.core import rational
+from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
 from conicfact.core.types import Objects
 from conicfact.lattice.plane import steps_within
@@ -26,7 +27,9 @@ def ratio_separator(matrix: Symmetric) -> Separator | None:
         return None
     close = np.argwhere(ratios >= ratios.max() * (1 - 1e-15))[:1000].tolist()
     entries = matrix.entries
-    ratio, i, j = max((abs(Fraction(entries[i, j]) / Fraction(entries[j, j])), i, j) for i, j in close)
+    ratio, i, j = max(
+        (abs(Fraction(entries[i, j]) / Fraction(entries[j, j])), i, j) for i, j in close
+    )
     return pair_separator(matrix, i, j, math.ceil(ratio) - 1) if ratio > 1 else None
 
 
@@ -38,15 +41,16 @@ def pair_separator(matrix: Symmetric, i: int, j: int, m: int) -> Separator:
     return Separator(B, m)
 
 
-def negative_separator(matrix: Symmetric, m: int) -> Separator | None:
-    """Return B = vvᵀ with vᵀAv < 0, if floats can find such a v."""
+def negative_separator(matrix: Symmetric, m: int, clock: Clock) -> Separator:
+    """Return B = vvᵀ with vᵀAv < 0, for an A that is not semidefinite."""
     lowest = np.linalg.eigh(matrix.unit)[1][:, 0] * (matrix.scale.min() / matrix.scale)
-    for bits in (4, 16, 52, 200):
+    for bits in (4, 16, 52):
         v = rational.rounded(lowest, 2.0**bits)
         B = np.outer(v, v)
         if matrix.pairing(B) < 0:
             return Separator(rational.lowest_terms(B), m)
-    return None
+    v = rational.negative_direction(matrix.integers[0], clock)
+    return Separator(np.outer(v, v), m)
 
 
 def dominant_terms(matrix: Symmetric, exact: bool = False) -> Terms | None:
@@ -82,7 +86,7 @@ def walk(matrix: Symmetric, m: int) -> tuple[Terms, Separator | None]:
     sign = 1 if integers[0, 1] > 0 else -1
     sides = [(1, 0), (0, 1)]
     own, b = [integers[0, 0], integers[1, 1]], abs(integers[0, 1])
-    while b > min(own) > 0:
+    while b > min(own):
         moving = int(own[0] > own[1])
         start, step, a = sides[moving], sides[1 - moving], own[moving]
         k = min((b - 1) // a, steps_within(start, step, m))

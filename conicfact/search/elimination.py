@@ -79,7 +79,9 @@ def eliminate(
         p = int(diagonal.argmax())
         a, others = diagonal[p], np.arange(len(active)) != p
         row = rest[p, others]
-        if (min(diagonal) < 0 if exact else (diagonal <= floor[active]).any()) or (abs(row) > a).any():
+        if (min(diagonal) < 0 if exact else (diagonal <= floor[active]).any()) or (
+            abs(row) > a
+        ).any():
             return None
         rows, shares = _outcomes(row * m if exact else row / a * m, a if exact else 1.0, rng, dtype)
         rest = rest[np.ix_(others, others)]
@@ -93,7 +95,11 @@ def eliminate(
         _store(vectors, weights, count, rows, shares, active[p], active[others], m)
         active, count = active[others], count + len(rows)
     vectors, weights = vectors[:count], weights[:count]
-    terms = Terms.exactly(vectors, weights, "eliminate") if exact else Terms(vectors, weights, "eliminate")
+    terms = (
+        Terms.exactly(vectors, weights, "eliminate")
+        if exact
+        else Terms(vectors, weights, "eliminate")
+    )
     if terms.m > m or not (exact or relative_residual(matrix, vectors, weights) <= TOLERANCE / 2):
         return None
     return terms

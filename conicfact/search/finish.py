@@ -67,7 +67,11 @@ def settle(
     """
     terms, interior = polish(frame, vectors, weights, method, clock)
     small = len(terms.weights) <= EXACT_TERMS
-    if interior and not small and relative_residual(matrix, terms.vectors, terms.weights) < TOLERANCE / 2:
+    if (
+        interior
+        and not small
+        and relative_residual(matrix, terms.vectors, terms.weights) < TOLERANCE / 2
+    ):
         return terms
     near = within_rounding(matrix, frame, terms)
     if near is not None and not small:

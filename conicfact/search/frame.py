@@ -50,7 +50,9 @@ class Frame:
             T, inverse = (basis / roots).T @ T, inverse @ (basis * roots)
             stretch *= roots[-1] / roots[0]
             target = congruence(T, *matrix.integers)
-        return cls(T, inverse, target, 4 * EPS * (stretch if definite or matrix.exact else stretch**2))
+        return cls(
+            T, inverse, target, 4 * EPS * (stretch if definite or matrix.exact else stretch**2)
+        )
 
     @property
     def d(self) -> int:

@@ -10,7 +10,6 @@ from conicfact.core.types import Floats, Ints
 from conicfact.lattice.box import distinct, within
 from conicfact.lattice.separation import violators
 from conicfact.programs.linear import reward_lp
-from conicfact.programs.solvers import Solver
 from conicfact.search.block import Block
 from conicfact.search.conic import columns_in_time, significant
 from conicfact.search.finish import settle
@@ -20,13 +19,19 @@ from conicfact.search.terms import Terms
 OPTIMALITY = Fraction(1, 10**6)  # relative
 
 
-def largest_sum(block: Block, m: int, solver: Solver) -> Terms:
+def largest_sum(block: Block, m: int) -> Terms:
     """Improve a block's terms by column generation on the LP.
 
     A form with zᵀBz ≥ 1 on the box bounds Σα by tr(BA). That bound is checked exactly.
     """
-    assert block.terms is not None
-    matrix, clock, frame, pricer = block.matrix, block.clock, block.decider.frame, block.decider.pricer
+    solver = block.settings.solver
+    assert block.terms is not None and solver is not None
+    matrix, clock, frame, pricer = (
+        block.matrix,
+        block.clock,
+        block.decider.frame,
+        block.decider.pricer,
+    )
     if matrix.d == 1:
         return block.terms
     short = within(pricer.basis, m)
@@ -34,7 +39,9 @@ def largest_sum(block: Block, m: int, solver: Solver) -> Terms:
     while True:
         y, lengths = frame.images(pool.vectors)
         unit = float(lengths.min())
-        weights, B = reward_lp(columns_in_time(y, clock), frame.target, unit / lengths, solver, clock)
+        weights, B = reward_lp(
+            columns_in_time(y, clock), frame.target, unit / lengths, solver, clock
+        )
         pool.weights = significant(weights)
         pool.add(pricer.lowest(B, m, pool.support, False, pool.batch)[0])
         total = Fraction(float(np.maximum(weights, 0) @ (1 / lengths)))

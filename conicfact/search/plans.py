@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from conicfact.core.clock import Clock, OutOfTime
+from conicfact.core.matrices import Symmetric
 from conicfact.errors import UndecidedError
 from conicfact.search.block import Block
 from conicfact.search.decision import TooSlow
@@ -39,9 +42,11 @@ def find_least(blocks: list[Block], clock: Clock) -> str:
 
     def by_parts(most: int, reach: float, past: int = 0) -> None:
         raise_each(
-            lambda block, floor: block.raise_by_submatrices(floor, block.upper, most, reach)
-            if block.matrix.d > past
-            else None
+            lambda block, floor: (
+                block.raise_by_submatrices(floor, block.upper, most, reach)
+                if block.matrix.d > past
+                else None
+            )
         )
 
     cheap = min(_CHEAP, clock.reach)
@@ -79,51 +84,59 @@ def _redo_on_route(block: Block, m: int) -> None:
                 block.terms = outcome
 
 
-def find_within(block: Block, m: int, paper: int | None) -> Terms | Separator:
-    """Decide one block at a given m, or raise UndecidedError. `paper` is None if it is singular."""
-    settings, clock, matrix = block.settings, block.clock, block.matrix
-    assured = paper is not None and paper <= m
-    m = paper if paper is not None and assured else m
+def find_within(
+    blocks: list[Block], m: int, assured: Callable[[Symmetric], int | None]
+) -> Block | None:
+    """Give every block terms within m; or return a block that is proved to need more.
 
-    def outcome() -> Terms | Separator | None:
-        if block.upper <= m:
-            return block.terms
-        if block.separator is not None and block.lower > m:
-            # One that rounding could explain is left to the search, which may forgive it.
-            B = block.separator.B
-            size = abs(B).astype(float).ravel() @ abs(matrix.values).ravel()
-            if matrix.exact or matrix.pairing(B) < -1e-12 * size:
-                return block.separator
-        return None
+    `assured` gives an m at which a block must succeed, if there is one. Raises UndecidedError.
+    """
+    doubt = None
+    # A block that is already proved outside goes first; then the small ones, which are quick.
+    for block in sorted(blocks, key=lambda block: (block.lower <= m, block.matrix.d)):
+        enough = assured(block.matrix)
+        if enough is not None and enough <= m:
+            _search_within(block, enough, assured=True)
+            block.guarantee(enough)
+        else:
+            _search_within(block, m, assured=False)
+        if block.upper > m:
+            if block.lower > m:
+                return block
+            doubt = block.doubt or UndecidedError("elimination failed, which proves nothing")
+    if doubt is not None:
+        raise doubt
+    return None
 
-    def steps() -> list[Callable[[], object]]:
-        eliminate = [lambda: block.eliminate(m, 8 if matrix.d <= 100 else 2)]
-        if settings.method == "eliminate":
-            return [] if assured else [*eliminate]
-        if settings.method == "auto" and settings.route(matrix.d, m) == "project":
-            return [] if assured else [*eliminate, *search]
-        return search
 
+def _search_within(block: Block, m: int, assured: bool) -> None:
+    method, clock, d = block.settings.method, block.clock, block.matrix.d
+    known = block.separator
+    if known is not None and known.m >= m and _rounding_could_explain(block.matrix, known):
+        block.separator = None  # the search may forgive it
     cheap = min(_CHEAP, clock.reach)
-    answers: list[Terms | Separator | None] = []
-    search: list[Callable[[], object]] = [
-        lambda: matrix.d > _LARGE_D and block.raise_by_submatrices(m, m + 1, 6, cheap),
-        lambda: answers.append(block.ask(m, cheap)),
-        lambda: block.raise_by_submatrices(m, m + 1, 10, cheap),
-        lambda: answers.append(block.ask(m, clock.reach)),
-        lambda: block.raise_by_submatrices(m, m + 1, 22, clock.reach / 4),
-    ]
-    block.try_closed_forms(m)
+    steps: list[Callable[[], object]] = [lambda: block.try_closed_forms(m)]
+    by_solver = block.settings.route(d, m) == "conic"
+    if not assured and not by_solver and method != "project":
+        steps.append(lambda: block.eliminate(m, 8 if d <= 100 else 2))
+    if by_solver or method == "project" or (method == "auto" and not assured):
+        steps += [
+            lambda: d > _LARGE_D and block.raise_by_submatrices(m, m + 1, 6, cheap),
+            lambda: block.ask(m, cheap),
+            lambda: block.raise_by_submatrices(m, m + 1, 10, cheap),
+            lambda: block.ask(m, clock.reach),
+            lambda: block.raise_by_submatrices(m, m + 1, 22, clock.reach / 4),
+        ]
     try:
-        for step in steps():
-            if outcome() or any(answers):
-                break
-            step()
+        for step in steps:
+            if block.lower <= m < block.upper:
+                step()
     except OutOfTime as error:
         block.doubt = error
-    if assured:
-        block.guarantee(m)
-    found = outcome() or (block.separator if block.lower > m else None)
-    if found is None:
-        raise block.doubt or UndecidedError("elimination failed, which proves nothing")
-    return found
+    block.record(known)
+
+
+def _rounding_could_explain(matrix: Symmetric, separator: Separator) -> bool:
+    i, j = np.nonzero(separator.B != 0)
+    size = np.abs(separator.B[i, j].astype(float) * matrix.values[i, j]).sum()
+    return not matrix.exact and matrix.pairing(separator.B) > -1e-12 * size

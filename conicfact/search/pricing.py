@@ -44,7 +44,9 @@ class Pricer:
         """Round draws from N(0, target), stretched to the box or nearly so."""
         spectrum, axes = np.linalg.eigh(self.frame.target if covariance is None else covariance)
         root = (axes * np.sqrt(np.maximum(spectrum, 0))).T @ self.frame.inverse.T
-        points = rounding.stretched(self.rng.standard_normal((count, self.frame.d)) @ root, m + 0.49)
+        points = rounding.stretched(
+            self.rng.standard_normal((count, self.frame.d)) @ root, m + 0.49
+        )
         plain = np.rint(points).astype(np.int64)
         if self.basis is self.axes:
             return distinct(plain)

@@ -9,11 +9,12 @@ from typing import Any
 
 from conicfact.core import rational
 from conicfact.core.limits import MAX_KAPPA
-from conicfact.core.matrices import Symmetric, as_symmetric, blocks
+from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.spectrum import (
     EXACT_D,
     Interval,
-    eigenvalues,
+    definiteness,
+    exact_extremes,
     extreme_eigenvalues,
     require_definite,
 )
@@ -57,7 +58,7 @@ def bounds(A: Any) -> Bounds:
     """
     matrix = as_symmetric(A)
     require_definite(matrix)
-    d, (least, most) = matrix.d, _extremes(matrix)
+    d, (least, most) = matrix.d, extreme_eigenvalues(matrix)
     diagonal = [Fraction(entry) for entry in matrix.entries.diagonal().tolist()]
     trace = sum(diagonal)
 
@@ -68,9 +69,13 @@ def bounds(A: Any) -> Bounds:
         return _root(log_factor(d) * (max(diagonal) / value - 1) / 2)
 
     if d <= EXACT_D and any(f(least.low) != f(least.high) for f in (trace_bound, log_bound)):
-        least, most = _exact_extremes(matrix)
+        least, most = exact_extremes(matrix)
     by_trace, hope = trace_bound(least.low), trace_bound(least.high)
-    if hope < by_trace and d <= EXACT_D and rational.is_above(*matrix.integers, trace / (4 * hope**2 + d)):
+    if (
+        hope < by_trace
+        and d <= EXACT_D
+        and rational.is_above(*matrix.integers, trace / (4 * hope**2 + d))
+    ):
         by_trace = hope
     separator = ratio_separator(matrix)
     lower = 1 if separator is None else separator.m + 1
@@ -84,7 +89,7 @@ def log_factor(d: int) -> Fraction:
 
 def paper_bound(matrix: Symmetric) -> int:
     """Return the paper's bound for a definite matrix; InputError if κ is past the limit."""
-    least, most = _extremes(matrix)
+    least, most = extreme_eigenvalues(matrix)
     if most.low > least.high * Fraction(MAX_KAPPA):
         raise InputError(
             f"the condition number is past the limit of {MAX_KAPPA:g}; rescale the variables"
@@ -92,21 +97,17 @@ def paper_bound(matrix: Symmetric) -> int:
     return _paper(matrix, least, most)
 
 
+def assured_m(block: Symmetric) -> int | None:
+    """Return the paper's bound for a block; None if it is singular or κ is past the limit."""
+    try:
+        return paper_bound(block) if definiteness(block) > 0 else None
+    except InputError:
+        return None
+
+
 def _root(square: Fraction) -> int:
     """Return max(1, ⌈√square⌉)."""
     return math.isqrt(max(math.ceil(square), 1) - 1) + 1
-
-
-def _extremes(matrix: Symmetric) -> tuple[Interval, Interval]:
-    ends = [extreme_eigenvalues(matrix.principal(index)) for index in blocks(matrix.pattern)]
-    least = Interval(min(low.low for low, _ in ends), min(low.high for low, _ in ends))
-    return least, Interval(max(top.low for _, top in ends), max(top.high for _, top in ends))
-
-
-def _exact_extremes(matrix: Symmetric) -> tuple[Interval, Interval]:
-    integers, denominator = matrix.integers
-    spectrum = [Interval(v.low / denominator, v.high / denominator) for v in eigenvalues(integers)]
-    return spectrum[0], spectrum[-1]
 
 
 def _paper(matrix: Symmetric, least: Interval, most: Interval) -> int:
@@ -114,7 +115,9 @@ def _paper(matrix: Symmetric, least: Interval, most: Interval) -> int:
         factor = Fraction(matrix.d - 1, 4)
         # Rounding in the entries must not turn κ = 100 into 100.00000000000001.
         lenient = 1 if matrix.exact else 1 - Fraction(1, 2**50)
-        return _root(factor * most.low / least.high * lenient), _root(factor * most.high / least.low)
+        return _root(factor * most.low / least.high * lenient), _root(
+            factor * most.high / least.low
+        )
 
     def suffices(m: int) -> bool:
         # The trace bound shows that κ - 1 is enough, which leaves room for a tie.
@@ -122,6 +125,6 @@ def _paper(matrix: Symmetric, least: Interval, most: Interval) -> int:
 
     low, high = candidates()
     if low < high and matrix.d <= EXACT_D and (matrix.exact or not suffices(low)):
-        least, most = _exact_extremes(matrix)
+        least, most = exact_extremes(matrix)
         low, high = candidates()
     return low if suffices(low) else high

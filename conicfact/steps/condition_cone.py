@@ -1,0 +1,95 @@
+"""Step 1, first cone: K(c), the matrices with condition number at most c."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicfact.core import rational, spectrum
+from conicfact.core.clock import Clock
+from conicfact.core.limits import check_c, check_d
+from conicfact.core.matrices import Symmetric
+from conicfact.core.types import Floats
+from conicfact.search.direct import negative_separator
+from conicfact.steps.condition_dual import (
+    ConditionDual,
+    clip_spectrum,
+    first_that_separates,
+    require_exact_size,
+)
+from conicfact.steps.cones import Cone
+
+
+@dataclass(frozen=True)
+class ConditionCone(Cone):
+    """K(c) = {X : λmax(X) ≤ c·λmin(X)}, closed by adding the zero matrix.
+
+    In cvxpy it is tI ⪯ X ⪯ c·tI with t ≥ 0.
+
+    Parameters
+    ----------
+    d : int
+        The dimension.
+    c : float or Fraction
+        The largest condition number, at least 1.
+
+    Attributes
+    ----------
+    dual : Cone
+        K(c)*, which also has `margin`.
+    """
+
+    d: int
+    c: float | Fraction
+    dual: ConditionDual = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        c = check_c(self.c)
+        object.__setattr__(self, "d", check_d(self.d))
+        object.__setattr__(self, "c", float(c) if float(c) == c else c)
+        object.__setattr__(self, "dual", ConditionDual(self.d, self.c, self))
+
+    def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
+        if not matrix.pattern.any():
+            return True
+        if spectrum.least_definiteness(matrix) < 1:
+            return False
+        c, (least, most) = Fraction(self.c), spectrum.extreme_eigenvalues(matrix)
+        if not matrix.exact:
+            return most.low <= c * least.high * (1 + Fraction(self.d, 2**50))
+        if most.low <= c * least.high and most.high > c * least.low:
+            require_exact_size(matrix)
+            least, most = spectrum.exact_extremes(matrix)
+        return most.low <= c * least.high
+
+    def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
+        if self._contains(matrix, clock):
+            return None
+        if spectrum.least_definiteness(matrix) < 0:
+            return spectrum.floats_if_lossless(negative_separator(matrix, 1, clock).B)
+        # c·uuᵀ - vvᵀ is in K(c)* for any unit u and v.
+        values, vectors = np.linalg.eigh(matrix.normalized()[0].values)
+        u, v, c = vectors[:, 0], vectors[:, -1], float(self.c)
+        spare = max(values[-1] - c * values[0], 0) / values.sum() / 2
+        rough = c * np.outer(u, u) - np.outer(v, v) + spare * np.eye(self.d)
+
+        def precise() -> NDArray[Any]:
+            return Fraction(self.c) * rational.projector(u[:, None]) - rational.projector(
+                v[:, None]
+            )
+
+        return first_that_separates(matrix, rough, precise, spare > 1e-13 * c * self.d)
+
+    def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
+        values, vectors = np.linalg.eigh(matrix.values)
+        return (vectors * clip_spectrum(values, float(self.c))) @ vectors.T
+
+    def _constraints(self, expr: Any) -> list[Any]:
+        import cvxpy as cp
+
+        floor = cp.Variable(nonneg=True) * np.eye(self.d)
+        return [expr >> floor, float(self.c) * floor >> expr]

@@ -1,0 +1,138 @@
+"""Step 2: the dual of K(c), as a formula in eigenvalues and as a semidefinite program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicfact.core import rational, spectrum
+from conicfact.core.clock import Clock
+from conicfact.core.matrices import Symmetric, as_symmetric, blocks
+from conicfact.core.types import EPS, Floats
+from conicfact.errors import InputError, UndecidedError
+from conicfact.steps.cones import Cone
+
+
+@dataclass(frozen=True, repr=False)
+class ConditionDual(Cone):
+    """K(c)* = {B : (sum of positive eigenvalues) ≥ c·(sum of the sizes of negative ones)}.
+
+    In cvxpy it is B = P - N with P ⪰ 0, N ⪰ 0 and tr P ≥ c·tr N.
+    """
+
+    d: int
+    c: float | Fraction
+    dual: Cone = field(compare=False)
+
+    def __repr__(self) -> str:
+        return f"{self.dual!r}.dual"
+
+    def margin(self, B: Any, *, solver: str | None = None) -> float:
+        """Return the least tr(BA) over I ⪯ A ⪯ cI. B is in K(c)* when it is at least 0.
+
+        Parameters
+        ----------
+        B : (d, d) matrix
+            Any symmetric matrix.
+        solver : str, optional
+            Solve the SDP on this solver, to its accuracy. By default the paper's formula is used.
+
+        Returns
+        -------
+        float
+        """
+        values = as_symmetric(B, self.d).values
+        if solver is None:
+            return _margin(np.linalg.eigvalsh(values), float(self.c))
+        from conicfact.programs.semidefinite import worst_matrix_sdp
+        from conicfact.programs.solvers import choose
+
+        if not (chosen := choose(solver)).takes_sdp:
+            raise InputError(f"{chosen.name} does not solve semidefinite programs")
+        unit = values / (np.abs(values).max() or 1.0)
+        return float(np.vdot(values, worst_matrix_sdp(unit, float(self.c), chosen, Clock())))
+
+    def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
+        values, c = np.linalg.eigvalsh(matrix.normalized()[0].values), float(self.c)
+        noise = 8 * self.d * EPS * np.abs(values).max()
+        if _margin(values + noise, c) < 0:
+            return False
+        if not matrix.exact or _margin(values - noise, c) >= 0:
+            return True
+        if spectrum.least_definiteness(matrix) >= 0:
+            return True
+        require_exact_size(matrix)
+        positive, negative = spectrum.sign_sums(matrix.integers[0])
+        return positive.high >= Fraction(self.c) * negative.low
+
+    def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
+        if self._contains(matrix, clock):
+            return None
+        values, vectors = np.linalg.eigh(matrix.normalized()[0].values)
+        V = vectors[:, : max(1, int((values < 0).sum()))]
+        rough = np.eye(self.d) + (float(self.c) - 1) * (V @ V.T)
+
+        def precise() -> NDArray[Any]:
+            return np.eye(self.d, dtype=int) + (Fraction(self.c) - 1) * rational.projector(V)
+
+        return first_that_separates(matrix, rough, precise, self.c < 1e12)
+
+    def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
+        # Moreau: X is its projection on the dual cone, minus that of -X on the cone.
+        values, vectors = np.linalg.eigh(matrix.values)
+        values = values + clip_spectrum(-values, float(self.c))
+        if (short := _margin(values, float(self.c))) < 0:  # only by rounding
+            values[values < 0] *= max(0, 1 - 2 * short / (float(self.c) * values[values < 0].sum()))
+        return (vectors * values) @ vectors.T
+
+    def _constraints(self, expr: Any) -> list[Any]:
+        import cvxpy as cp
+
+        N = cp.Variable((self.d, self.d), PSD=True)
+        return [expr + N >> 0, cp.trace(expr + N) >= float(self.c) * cp.trace(N)]
+
+
+def _margin(values: Floats, c: float) -> float:
+    return float(np.where(values < 0, c * values, values).sum())
+
+
+def clip_spectrum(values: Floats, c: float) -> Floats:
+    """Return the nearest vector whose entries all lie in [t, ct] for some t ≥ 0."""
+    if values.min() >= 0 and values.max() <= c * values.min():
+        return values
+    knots = np.unique(np.maximum(np.concatenate([[0], values, values / c]), 0))
+    # Half the derivative of the squared distance in t: increasing, and linear between knots.
+    slopes = np.maximum(knots[:, None] - values, 0).sum(axis=1)
+    slopes -= c * np.maximum(values - c * knots[:, None], 0).sum(axis=1)
+    if slopes[0] >= 0:
+        return np.zeros_like(values)
+    k = int(np.argmax(slopes >= 0)) if slopes[-1] >= 0 else len(knots) - 1
+    t = knots[k] - (knots[k] - knots[k - 1]) * (slopes[k] / (slopes[k] - slopes[k - 1]))
+    return np.clip(values, t, c * t)
+
+
+def require_exact_size(matrix: Symmetric) -> None:
+    """Raise UndecidedError where exact eigenvalues would take too long."""
+    if max(map(len, blocks(matrix.pattern))) > spectrum.EXACT_D:
+        raise UndecidedError(
+            "the matrix is within rounding of the cone's boundary, and exact eigenvalues are "
+            f"only computed up to d = {spectrum.EXACT_D}"
+        )
+
+
+def first_that_separates(
+    matrix: Symmetric, rough: Floats, precise: Callable[[], NDArray[Any]], trust_floats: bool
+) -> NDArray[Any]:
+    """Return the float separator if tr(XY) < 0 exactly, else the rational one if that does."""
+    rough = (rough + rough.T) / 2
+    if trust_floats and matrix.pairing(rational.over_one_denominator(rough)[0]) < 0:
+        return rough
+    require_exact_size(matrix)
+    if matrix.pairing(rational.over_one_denominator(fine := precise())[0]) < 0:
+        return fine
+    raise UndecidedError("the matrix is outside the cone, but too near it to find a separator")

@@ -1,0 +1,137 @@
+"""Step 1, second cone: Z(m), spanned by zzᵀ over the integer vectors of a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from conicfact.core.clock import Clock
+from conicfact.core.limits import check_d, check_m
+from conicfact.core.matrices import Symmetric, embedded
+from conicfact.core.packing import pack
+from conicfact.core.spectrum import definiteness, floats_if_lossless
+from conicfact.core.types import Floats, Ints, Objects
+from conicfact.errors import UndecidedError
+from conicfact.lattice.box import box_vectors, require_writable
+from conicfact.search import assembly, distance
+from conicfact.search.decision import MAX_CONIC_D, Settings
+from conicfact.search.direct import negative_separator
+from conicfact.search.plans import find_within
+from conicfact.steps.bounds import assured_m
+from conicfact.steps.cones import Cone
+from conicfact.steps.integer_dual import IntegerDual, box_columns
+
+if TYPE_CHECKING:
+    from conicfact.results.facets import Facets
+
+
+@dataclass(frozen=True)
+class IntegerCone(Cone):
+    """Z(m) = {Σ αᵢzᵢzᵢᵀ : αᵢ ≥ 0, and zᵢ integer with entries of size at most m}.
+
+    `separate` returns the B of the separation SDP, which minimizes tr(BX) over Z(m)* with
+    -I ⪯ B ⪯ I. Where that SDP is too large or its gap too thin for the solver, it returns a scaled
+    certificate instead. Either is checked exactly.
+
+    Parameters
+    ----------
+    d : int
+        The dimension.
+    m : int
+        The bound on the entries.
+
+    Attributes
+    ----------
+    dual : Cone
+        Z(m)*.
+    """
+
+    d: int
+    m: int
+    dual: IntegerDual = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "d", check_d(self.d))
+        object.__setattr__(self, "m", check_m(self.m))
+        object.__setattr__(self, "dual", IntegerDual(self.d, self.m, self))
+
+    def rays(self) -> Ints:
+        """List the extreme rays zzᵀ by their vectors.
+
+        Returns
+        -------
+        (N, d) ndarray of integers
+            One primitive z of each ± pair in the box. Every one of them is extreme.
+
+        Raises
+        ------
+        InputError
+            If the box is too large to write out.
+        """
+        self._require_writable()
+        return box_vectors(self.d, self.m).copy()
+
+    def facets(self) -> Facets:
+        """List the facet normals, which are the extreme rays of Z(m)*.
+
+        Returns
+        -------
+        Facets
+            A sequence of exact integer matrices, proved complete, with their `orbits`.
+
+        Raises
+        ------
+        InputError
+            If the size is out of reach.
+        """
+        from conicfact.results.facets import Facets
+
+        return Facets.of(self.d, self.m)
+
+    def _certificate(self, matrix: Symmetric, clock: Clock) -> Objects | None:
+        parts = assembly.split(
+            matrix, Settings("auto", forgive=True, conic_when_small=False), clock
+        )
+        for part in parts:
+            if definiteness(part.matrix) < 0:
+                return embedded(
+                    negative_separator(part.matrix, self.m, clock).B, part.index, self.d
+                )
+        # The theorem answers for the other blocks, with nothing to construct.
+        doubtful = [part for part in parts if (assured_m(part.matrix) or self.m + 1) > self.m]
+        try:
+            outside = find_within(doubtful, self.m, assured_m)
+        except UndecidedError as doubt:
+            raise UndecidedError(f"undecided: {doubt}. Try a longer time_limit") from None
+        return (
+            None
+            if outside is None
+            else assembly.certificate(matrix, outside, self.m).B.astype(object)
+        )
+
+    def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
+        return self._certificate(matrix, clock) is None
+
+    def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
+        if (B := self._certificate(matrix, clock)) is None:
+            return None
+        if self.d <= MAX_CONIC_D:
+            try:
+                return distance.steepest_separator(matrix, self.m, clock)
+            except UndecidedError:
+                pass  # the certificate separates too
+        return floats_if_lossless(B)
+
+    def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
+        return distance.nearest(matrix.values, self.m, clock)[0]
+
+    def _require_writable(self) -> None:
+        require_writable(self.d, self.m)
+
+    def _constraints(self, expr: Any) -> list[Any]:
+        import cvxpy as cp
+
+        columns = box_columns(self.d, self.m)
+        return [pack(expr) == columns.T @ cp.Variable(len(columns), nonneg=True)]

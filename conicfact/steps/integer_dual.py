@@ -1,0 +1,58 @@
+"""Step 3: the dual of Z(m), the forms that are nonnegative on the box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicfact.core import rational
+from conicfact.core.clock import Clock
+from conicfact.core.matrices import Symmetric
+from conicfact.core.packing import pack, pack_squares
+from conicfact.core.types import Floats
+from conicfact.lattice.box import box_vectors, require_writable
+from conicfact.lattice.separation import violators
+from conicfact.search import distance
+from conicfact.steps.cones import Cone
+
+
+@dataclass(frozen=True, repr=False)
+class IntegerDual(Cone):
+    """Z(m)* = {B : zᵀBz ≥ 0 for every integer z with entries of size at most m}."""
+
+    d: int
+    m: int
+    dual: Cone = field(compare=False)
+
+    def __repr__(self) -> str:
+        return f"{self.dual!r}.dual"
+
+    def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
+        return self._separate(matrix, clock) is None
+
+    def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
+        if rational.is_clearly_definite(matrix.values):
+            return None
+        found = violators(matrix.integers[0], self.m, clock)
+        if not len(found):
+            return None
+        square = np.outer(found[0].astype(object), found[0].astype(object))
+        return square.astype(float) if rational.largest(square) <= 2**53 else square
+
+    def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
+        return distance.nearest(-matrix.values, self.m, clock)[1]
+
+    def _require_writable(self) -> None:
+        require_writable(self.d, self.m)
+
+    def _constraints(self, expr: Any) -> list[Any]:
+        return [box_columns(self.d, self.m) @ pack(expr) >= 0]
+
+
+def box_columns(d: int, m: int) -> Floats:
+    """Pack zzᵀ/‖z‖² for each vector of the box, a row each."""
+    vectors = box_vectors(d, m)
+    return pack_squares(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
