@@ -14,8 +14,11 @@ from conicfact.errors import ConicFactError, InputError, NotInConeError, Undecid
 
 if TYPE_CHECKING:
     from conicfact.factorization import factorize
+    from conicfact.question import containment, threshold
     from conicfact.results.certificate import Certificate
+    from conicfact.results.facets import Facets, Orbit
     from conicfact.results.factorization import ExactFactorization, Factorization
+    from conicfact.results.verdict import Containment, Threshold
     from conicfact.steps.bounds import Bounds, bounds
     from conicfact.steps.condition_cone import ConditionCone
     from conicfact.steps.cones import Cone
@@ -25,8 +28,11 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "factorization": ["factorize"],
+    "question": ["containment", "threshold"],
     "results.certificate": ["Certificate"],
+    "results.facets": ["Facets", "Orbit"],
     "results.factorization": ["ExactFactorization", "Factorization"],
+    "results.verdict": ["Containment", "Threshold"],
     "steps.bounds": ["Bounds", "bounds"],
     "steps.condition_cone": ["ConditionCone"],
     "steps.cones": ["Cone"],
@@ -42,20 +48,26 @@ __all__ = [
     "ConditionCone",
     "Cone",
     "ConicFactError",
+    "Containment",
     "ExactFactorization",
     "Example",
+    "Facets",
     "Factorization",
     "InputError",
     "IntegerCone",
     "NotInConeError",
+    "Orbit",
     "RoundingVariable",
+    "Threshold",
     "UndecidedError",
     "__version__",
     "audit",
     "bounds",
+    "containment",
     "diagonal_example",
     "factorize",
     "sharp_example",
+    "threshold",
 ]
 
 

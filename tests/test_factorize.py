@@ -226,7 +226,7 @@ def test_undecided_says_what_to_try():
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("conicfact.search.pool.Pool.converge", interrupt)

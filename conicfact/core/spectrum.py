@@ -99,10 +99,15 @@ def definiteness(block: Symmetric) -> int:
     spectrum = np.linalg.eigvalsh(block.unit)
     if abs(spectrum[0]) > 8 * _noise(spectrum):
         return int(np.sign(spectrum[0]))
-    if not block.exact:
-        return int(spectrum[0] > _noise(spectrum) / 4)
+    if not block.exact and (spectrum[0] < _noise(spectrum) / 2 or block.d > EXACT_D):
+        return int(spectrum[0] > _noise(spectrum) / 2)
     rank = rational.semidefinite_rank(block.integers[0])
-    return -1 if rank is None else int(rank == block.d)
+    return -int(block.exact) if rank is None else int(rank == block.d)
+
+
+def is_firmly_definite(block: Symmetric) -> bool:
+    """Say whether it is definite, and for floats, beyond anything that rounding explains."""
+    return definiteness(block) > 0 if block.exact else rational.is_clearly_definite(block.values)
 
 
 def least_definiteness(matrix: Symmetric) -> int:

@@ -45,21 +45,20 @@ def build(B: Objects, D: Objects, basis: Objects, m: int, level: int) -> Ellipso
     identity = np.eye(d, dtype=int)
     inverse, denominator = rational.solve(basis, identity)
     gram = rational.product(basis, B + np.diag(D), basis.T)
-    permutation, _, _, factor = rational.to_flint(gram).fflu()
-    upper = rational.from_flint(factor)
+    permutation, _, _, factor = rational.to_flint(np.hstack([gram, identity])).fflu()
+    # Row k of `top`, over the previous minor, is row k of the inverse of μᵀ.
+    upper, top = np.hsplit(rational.from_flint(factor), 2)
     minors = upper.diagonal()
     if denominator != 1 or min(D) < 0 or not permutation.is_one() or min(minors) <= 0:
         return None
     unit = max(m * m * int(D.sum()) + level, 1)
     previous = np.array([1, *minors[:-1]], dtype=object)
-    top, bottom = rational.solve(upper.T, identity)
-    top = top * minors[:, None]  # over `bottom`, this is the inverse of μᵀ
     try:
         mu = (upper / minors[:, None]).astype(float)
         r = np.minimum(minors, previous * unit * 10**100) / (previous * unit)
         r = r.astype(float) * (1 - MARGIN)
-        v = rational.to_floats(rational.product(top, basis), bottom)
-        coordinates = rational.to_floats(top, bottom)
+        v = (rational.product(top, basis) / previous[:, None]).astype(float)
+        coordinates = (top / previous[:, None]).astype(float)
         in_box = (m * np.abs(inverse).sum(axis=0)).astype(float)
     except OverflowError:
         return None

@@ -10,7 +10,30 @@ VERIFY_SECONDS = 600.0
 
 
 class Result(Displayed):
-    """A result that prints itself and can be saved."""
+    """A result that prints itself, checks itself and can be saved."""
+
+    def verify(self, *, time_limit: float | None = VERIFY_SECONDS) -> bool:
+        """Recheck every claim from scratch, with no solver.
+
+        Parameters
+        ----------
+        time_limit : float or None
+            Seconds allowed.
+
+        Returns
+        -------
+        bool
+
+        Raises
+        ------
+        UndecidedError
+            If the check cannot be finished in the time.
+        """
+        return not self._faults(time_limit)
+
+    def _faults(self, time_limit: float | None) -> list[str]:
+        """Name the claims that fail."""
+        raise NotImplementedError
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result and its matrix as JSON, atomically, for `conicfact.load`.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.limits import MAX_M, check_time
-from conicfact.core.matrices import Symmetric, as_symmetric
+from conicfact.core.matrices import as_symmetric
 from conicfact.core.types import Labels, Objects
 from conicfact.errors import InputError
 from conicfact.lattice.separation import violators
@@ -63,12 +63,12 @@ class Certificate(Result):
         UndecidedError
             If the box cannot be checked in the time.
         """
+        return not self._faults(time_limit, A)
+
+    def _faults(self, time_limit: float | None, A: Any = None) -> list[str]:
         if A is None and self.A is None:
             raise InputError("this certificate holds no matrix; call verify(A)")
-        return not self._faults(as_symmetric(self.A if A is None else A), time_limit)
-
-    def _faults(self, matrix: Symmetric, time_limit: float | None) -> list[str]:
-        B = integer_matrix(self.B)
+        matrix, B = as_symmetric(self.A if A is None else A), integer_matrix(self.B)
         if B is None or len(B) != matrix.d:
             return [f"B is not a symmetric {matrix.d}×{matrix.d} matrix of integers"]
         if not isinstance(self.m, numbers.Integral) or not 1 <= int(self.m) <= MAX_M:

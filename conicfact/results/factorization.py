@@ -130,26 +130,6 @@ class Factorization(Result):
         scale = as_symmetric(self.A).scale
         return scaled_sum(self.Z.T, self.alpha, scale) * np.outer(scale, scale)
 
-    def verify(self, *, time_limit: float | None = VERIFY_SECONDS) -> bool:
-        """Recheck every claim, with no solver.
-
-        Parameters
-        ----------
-        time_limit : float or None
-            Seconds allowed for the certificate.
-
-        Returns
-        -------
-        bool
-            Whether the terms, m, the residual, the lower bound and any exact weights all hold.
-
-        Raises
-        ------
-        UndecidedError
-            If the certificate cannot be checked in the time.
-        """
-        return not self._faults(time_limit)
-
     def exact(self, *, time_limit: float | None = VERIFY_SECONDS) -> ExactFactorization:
         """Return Fraction weights and integer columns that give A exactly, within the same m.
 
@@ -216,7 +196,7 @@ class Factorization(Result):
         if self.lower_bound != (1 if self.certificate is None else self.certificate.m + 1):
             faults.append(f"no certificate matches lower_bound {self.lower_bound}")
         elif self.certificate is not None:
-            faults += self.certificate._faults(matrix, time_limit)
+            faults += self.certificate._faults(time_limit, matrix)
         return faults
 
     def _headline(self) -> str:

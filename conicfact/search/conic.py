@@ -33,7 +33,7 @@ def conic_pool(pricer: Pricer, m: int, *warm: Ints) -> Pool:
 def columns_in_time(y: Floats, clock: Clock) -> Floats:
     """Pack the pool, unless compiling and factoring it once would overrun the time limit."""
     n = packed_size(y.shape[1])
-    clock.check(len(y) * n * (1e-6 + 1e-9 * n))
+    clock.check(len(y) * n * (2e-6 + 2e-9 * n))
     return pack_squares(y)
 
 
@@ -69,4 +69,6 @@ class ConicFit:
                 pass  # the LP's dual separates too
         B = B / (np.linalg.norm(B) or 1.0)
         gap = -np.vdot(B, target) / np.trace(target)
-        return Fit(significant(weights), B, max(SHARE * gap, 1e-9), spare=4 * packed_size(d))
+        return Fit(
+            significant(weights), B, max(SHARE * gap, 1e-9), spare=4 * packed_size(d), miss=gap
+        )

@@ -10,7 +10,7 @@ import numpy as np
 
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.matrices import Symmetric
-from conicfact.core.spectrum import definiteness
+from conicfact.core.spectrum import definiteness, is_firmly_definite
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import UndecidedError
 from conicfact.lattice.box import box_size, within
@@ -21,7 +21,7 @@ from conicfact.search.finish import settle, within_rounding
 from conicfact.search.frame import Frame
 from conicfact.search.pool import Fit, Fitter, Pool, Stalled
 from conicfact.search.pricing import Pricer
-from conicfact.search.projection import Projection
+from conicfact.search.projection import ACTIVE_SET_D, Projection
 from conicfact.search.terms import Separator, Terms
 
 if TYPE_CHECKING:
@@ -62,9 +62,16 @@ class Decider:
         self._seems_outside: dict[tuple[str, int], Fit] = {}
 
     @cached_property
+    def definite(self) -> bool:
+        """Whether to treat the block as definite. Forgiving rounding may make it singular."""
+        if self.settings.forgive:
+            return is_firmly_definite(self.matrix)
+        return definiteness(self.matrix) > 0
+
+    @cached_property
     def frame(self) -> Frame:
         """The whitened coordinates."""
-        return Frame.whitening(self.matrix)
+        return Frame.whitening(self.matrix, self.definite)
 
     @cached_property
     def pricer(self) -> Pricer:
@@ -77,7 +84,7 @@ class Decider:
         Raises UndecidedError when a proof needs more than `reach` steps or the search stalls.
         """
         route = self.settings.route(self.matrix.d, m)
-        if route == "walk" and not self.matrix.exact and definiteness(self.matrix) < 1:
+        if route == "walk" and not self.matrix.exact and not self.definite:
             route = "project"  # singular floats may be indefinite by a rounding error
         if route == "walk":
             terms, separator = direct.walk(self.matrix, m)
@@ -98,9 +105,11 @@ class Decider:
 
     def _generate(self, route: str, m: int, reach: float) -> Terms | Separator | None:
         pool, fitter = self._pool(route, m)
+        # A residual that stops falling suggests "outside". Only a proof needs it to converge.
+        patience = 8 if not reach else 40 * (self.matrix.d > ACTIVE_SET_D)
         while True:
             fit = self._seems_outside.get((route, m))
-            fit = fit or pool.converge(fitter, self.clock, 3000 if reach else 150)
+            fit = fit or pool.converge(fitter, self.clock, 3000, patience)
             if fit.B is None:
                 break
             self.hint, self._seems_outside[route, m] = self.frame.T.T @ fit.B @ self.frame.T, fit

@@ -8,7 +8,7 @@ import numpy as np
 
 from conicfact.core import rational
 from conicfact.core.matrices import Symmetric
-from conicfact.core.spectrum import EXACT_D, definiteness
+from conicfact.core.spectrum import EXACT_D
 from conicfact.core.types import EPS, Floats, Ints, Objects
 
 _SINGULAR_FLOOR = 1e-6
@@ -29,10 +29,9 @@ class Frame:
         return cls(np.eye(len(target)), np.eye(len(target)), target, 4 * EPS)
 
     @classmethod
-    def whitening(cls, matrix: Symmetric) -> Frame:
+    def whitening(cls, matrix: Symmetric, definite: bool) -> Frame:
         """Make the target the identity, or about a projector when A is singular."""
         spectrum, basis = np.linalg.eigh(matrix.unit)
-        definite = definiteness(matrix) > 0
         roots = np.sqrt(np.maximum(spectrum, 1e-15 if definite else _SINGULAR_FLOOR))
         T = basis.T / roots[:, None] / matrix.scale
         inverse = basis * roots * matrix.scale[:, None]
@@ -50,9 +49,10 @@ class Frame:
             T, inverse = (basis / roots).T @ T, inverse @ (basis * roots)
             stretch *= roots[-1] / roots[0]
             target = congruence(T, *matrix.integers)
-        return cls(
-            T, inverse, target, 4 * EPS * (stretch if definite or matrix.exact else stretch**2)
-        )
+        if not definite and not matrix.exact:  # what is left in the null space is rounding
+            spectrum[spectrum < 4 * matrix.d * EPS * stretch**2] = 0
+            target = (basis * spectrum) @ basis.T
+        return cls(T, inverse, target, 4 * EPS * stretch)
 
     @property
     def d(self) -> int:

@@ -65,12 +65,14 @@ def improve(y: Floats, start: Floats, R: Floats, norm: Norm, clock: Clock) -> Fl
         slope = quadratic(goal - total_ahead[1], rows)
         if not stiffness:
             stiffness = float(np.vdot(*images(slope)) / max(slope @ slope, 1e-30)) + 1e-6
-        while True:
+        for _ in range(40):
             new = np.maximum(ahead + slope / stiffness, floor)
             new_total, step = images(new), new - ahead
             if np.vdot(*(new_total - total_ahead)) <= stiffness * (step @ step) + 1e-10:
                 break
             stiffness *= 1.3
+        else:
+            break  # the steps have sunk below single precision
         age = 0 if step @ (new - change) < 0 else age + 1
         momentum = age / (age + 3)
         ahead = new + momentum * (new - change)

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from conicfact.core.packing import quadratic
 from conicfact.core.types import Floats, Ints
 from conicfact.lattice.box import distinct, within
 from conicfact.lattice.separation import violators
@@ -44,6 +45,12 @@ def largest_sum(block: Block, m: int) -> Terms:
         )
         pool.weights = significant(weights)
         pool.add(pricer.lowest(B, m, pool.support, False, pool.batch)[0])
+        near = pricer.neighbours(pool.support, m)
+        images, sizes = frame.images(near)
+        values = quadratic(B, images) * sizes / unit
+        order = np.argsort(values, kind="stable")[: 2 * pool.batch]
+        if pool.add(near[order[values[order] < 0.999]]) or len(pool.vectors) > len(y):
+            continue
         total = Fraction(float(np.maximum(weights, 0) @ (1 / lengths)))
         pool.add(found := _refuting(block, B, total * (1 + OPTIMALITY / 2), m))
         if not len(found):

@@ -14,7 +14,7 @@ from conicfact.search.decision import TooSlow
 from conicfact.search.terms import Separator, Terms
 
 _CHEAP = 3e6  # enumeration steps: about a tenth of a second
-_LARGE_D = 24  # past here the whole block is seldom provable, so its submatrices come first
+_LARGE_D = 18  # past here the search on the whole block may be long, so its submatrices come first
 
 
 def find_least(blocks: list[Block], clock: Clock) -> str:
@@ -40,11 +40,13 @@ def find_least(blocks: list[Block], clock: Clock) -> str:
                 clock.show(f"{lower()} ≤ least m ≤ {upper()}")
                 step(block, lower())
 
-    def by_parts(most: int, reach: float, past: int = 0) -> None:
+    def by_parts(most: int, reach: float, hard_only: bool = False) -> None:
         raise_each(
             lambda block, floor: (
                 block.raise_by_submatrices(floor, block.upper, most, reach)
-                if block.matrix.d > past
+                if not hard_only
+                or block.matrix.d > _LARGE_D
+                or (block.matrix.d > 8 and block.upper > 10**4)
                 else None
             )
         )
@@ -53,7 +55,7 @@ def find_least(blocks: list[Block], clock: Clock) -> str:
     try:
         lower_each(Block.lower_by_elimination)
         if blocks[0].settings.method != "eliminate":
-            by_parts(6, cheap, past=_LARGE_D)
+            by_parts(6, cheap, hard_only=True)
             lower_each(Block.lower_by_search)
             raise_each(lambda block, floor: block.prove(floor, cheap))
             by_parts(10, cheap)

@@ -32,6 +32,7 @@ class Fit:
     tolerance: float = 0.0
     converged: bool = True  # whether this is the best fit on the pool
     spare: int = 0  # how many unused vectors the pool should keep
+    miss: float = 0.0  # some measure of how far the weights are from the target
 
 
 Fitter = Callable[[Floats, Floats], Fit]
@@ -60,8 +61,12 @@ class Pool:
         self.weights = np.concatenate([self.weights, np.zeros(added)])
         return added
 
-    def converge(self, fitter: Fitter, clock: Clock, rounds: int) -> Fit:
-        """Run rounds until the fit is done, or pricing finds nothing worth adding."""
+    def converge(self, fitter: Fitter, clock: Clock, rounds: int, patience: int = 0) -> Fit:
+        """Run rounds until the fit is done, or pricing finds nothing worth adding.
+
+        With `patience`, give up after that many rounds in which the residual hardly fell.
+        """
+        misses: list[float] = []
         for _ in range(rounds):
             clock.check()
             y = self.pricer.frame.images(self.vectors)[0]
@@ -72,7 +77,11 @@ class Pool:
             self._prune(np.einsum("ij,ij->i", y @ fit.B, y), fit.spare)
             if not self._price(fit.B, fit.tolerance, fit.converged) and fit.converged:
                 return fit
-        raise Stalled(f"column generation did not settle at m = {self.m} in {rounds} rounds")
+            misses.append(fit.miss)
+            waited = 0 < patience < len(misses) - 4
+            if waited and min(misses[-patience:]) > 0.75 * min(misses[:-patience]):
+                break
+        raise Stalled(f"column generation did not settle at m = {self.m}")
 
     def _price(self, B: Floats, tolerance: float, persist: bool) -> bool:
         for thorough in (False, True)[: 1 + persist]:

@@ -61,6 +61,13 @@ class Pricer:
             return box_vectors(d, m)
         return distinct(self.axes, within(self.basis, m), self.draws(m, 2 * packed_size(d)))
 
+    def neighbours(self, vectors: Ints, m: int) -> Ints:
+        """Return the vectors of the box that are one short step from the given ones."""
+        moves = self._moves[0]
+        steps = np.vstack([moves, -moves, vectors[:100], -vectors[:100]])
+        near = (vectors[:200, None] + steps).reshape(-1, self.frame.d)
+        return distinct(within(np.vstack([self._moves[1], near]), m))
+
     def lowest(
         self, B: Floats, m: int, support: Ints, thorough: bool, most: int
     ) -> tuple[Ints, Floats]:

@@ -28,6 +28,11 @@ def nonnegative_fit(columns: Floats, target: Floats) -> Floats:
         raise Stalled("the least-squares fit did not converge") from error
 
 
+def _miss(R: Floats) -> float:
+    # Without the trace, which the gradient's norms all but ignore.
+    return float(np.linalg.norm(R - np.trace(R) / len(R) * np.eye(len(R))))
+
+
 class Projection:
     """A fitter. It asks for vectors that would take more than `share` of the gap."""
 
@@ -48,7 +53,7 @@ class Projection:
         R = self.target - outer_sum(y, weights)
         if np.linalg.norm(R) <= 8 * self.noise:
             return Fit(weights)
-        return Fit(weights, *self._form(R), spare=packed_size(self.d) // 2)
+        return Fit(weights, *self._form(R), spare=packed_size(self.d) // 2, miss=_miss(R))
 
     def _form(self, R: Floats) -> tuple[Floats, float]:
         """Return -R at unit size, and how far below zero a vector must be to matter."""
@@ -76,4 +81,4 @@ class Projection:
         self.active_set = self.d <= ACTIVE_SET_D and self.rounds >= 40
         B, tolerance = self._form(self.norm.gradient(R))
         converged = quadratic(B, y).min() > -tolerance
-        return Fit(weights, B, tolerance, converged, len(y) // 10)
+        return Fit(weights, B, tolerance, converged, len(y) // 10, _miss(R))

@@ -19,6 +19,7 @@ from conicfact.core.spectrum import (
     require_definite,
 )
 from conicfact.errors import InputError
+from conicfact.results.guarantees import log_factor
 from conicfact.search.direct import ratio_separator
 
 
@@ -80,11 +81,6 @@ def bounds(A: Any) -> Bounds:
     separator = ratio_separator(matrix)
     lower = 1 if separator is None else separator.m + 1
     return Bounds(_paper(matrix, least, most), by_trace, log_bound(least.low), lower)
-
-
-def log_factor(d: int) -> Fraction:
-    """Return 1 + ln d, rounded up."""
-    return 1 + Fraction(math.log(d)) * (1 + Fraction(1, 2**51))
 
 
 def paper_bound(matrix: Symmetric) -> int:

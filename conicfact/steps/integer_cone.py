@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -15,6 +15,7 @@ from conicfact.core.spectrum import definiteness, floats_if_lossless
 from conicfact.core.types import Floats, Ints, Objects
 from conicfact.errors import UndecidedError
 from conicfact.lattice.box import box_vectors, require_writable
+from conicfact.results.facets import Facets, list_facets
 from conicfact.search import assembly, distance
 from conicfact.search.decision import MAX_CONIC_D, Settings
 from conicfact.search.direct import negative_separator
@@ -22,9 +23,6 @@ from conicfact.search.plans import find_within
 from conicfact.steps.bounds import assured_m
 from conicfact.steps.cones import Cone
 from conicfact.steps.integer_dual import IntegerDual, box_columns
-
-if TYPE_CHECKING:
-    from conicfact.results.facets import Facets
 
 
 @dataclass(frozen=True)
@@ -86,9 +84,7 @@ class IntegerCone(Cone):
         InputError
             If the size is out of reach.
         """
-        from conicfact.results.facets import Facets
-
-        return Facets.of(self.d, self.m)
+        return list_facets(self.d, self.m, Clock())
 
     def _certificate(self, matrix: Symmetric, clock: Clock) -> Objects | None:
         parts = assembly.split(

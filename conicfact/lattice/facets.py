@@ -1,0 +1,104 @@
+"""The facets of Z(m), one from each orbit under signed permutations.
+
+The facets of a cone are connected through their ridges. So a set of orbits is complete once it
+holds the neighbour across every ridge of every representative, and that is checked exactly.
+"""
+
+from __future__ import annotations
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from conicfact.core.clock import Clock
+from conicfact.core.types import Ints
+from conicfact.errors import InputError
+from conicfact.lattice.box import box_vectors
+from conicfact.lattice.hull import exact_facets, pivot_columns, proposed_facets, reduced
+
+LARGEST_M = {1: 10**15, 2: 100, 3: 6, 4: 2, 5: 1}
+_QHULL_RAYS = 50  # Qhull triangulates, which is far slower than the exact walk on larger cones
+
+_known: dict[tuple[int, int], list[Ints]] = {}
+
+
+def within_reach(d: int, m: int) -> bool:
+    """Say whether the facets can be listed."""
+    return m <= LARGEST_M.get(d, 0)
+
+
+@cache
+def _symmetries(d: int) -> tuple[Ints, Ints]:
+    """Return how each signed permutation moves and flips the entries of an upper triangle."""
+    i, j = np.triu_indices(d)
+    position = np.zeros((d, d), dtype=int)
+    position[i, j] = position[j, i] = np.arange(len(i))
+    orders = np.array(list(itertools.permutations(range(d))))
+    signs = np.array([(1, *rest) for rest in itertools.product((1, -1), repeat=d - 1)])
+    return position[orders[:, i], orders[:, j]], signs[:, i] * signs[:, j]
+
+
+def orbit(triangle: Ints, d: int) -> Ints:
+    """Return the distinct images of an upper triangle, in lexicographic order."""
+    moves, flips = _symmetries(d)
+    return np.unique((triangle[moves][:, None] * flips).reshape(-1, len(triangle)), axis=0)
+
+
+def to_matrices(triangles: Ints, d: int) -> Ints:
+    """Turn rows of upper triangles into symmetric matrices."""
+    i, j = np.triu_indices(d)
+    matrices = np.zeros((len(triangles), d, d), dtype=np.int64)
+    matrices[:, i, j] = matrices[:, j, i] = triangles
+    return matrices
+
+
+def _neighbours(rays: Ints, normal: Ints, clock: Clock) -> Ints:
+    """Turn a facet about each of its ridges until it meets another ray."""
+    heights = rays @ normal
+    face, others, heights = rays[heights == 0], rays[heights > 0], heights[heights > 0]
+    columns = pivot_columns(face)
+    if len(columns) != len(normal) - 1:
+        raise ArithmeticError("a supposed facet has the wrong dimension")
+    within = exact_facets(face[:, columns], clock)
+    ridges = np.zeros((len(within), len(normal)), dtype=np.int64)
+    ridges[:, columns] = within
+    values = ridges @ others.T
+    first = (values / heights).argmin(axis=1)
+    tilt = values[np.arange(len(first)), first]
+    turned = reduced(heights[first, None] * ridges - np.outer(tilt, normal))
+    if (turned @ rays.T < 0).any():  # floats chose the ray; integers confirm it
+        raise ArithmeticError("a neighbouring facet failed its exact check")
+    return turned
+
+
+def facet_orbits(d: int, m: int, clock: Clock) -> list[Ints]:
+    """Return every orbit, as rows of upper triangles of primitive integer normals."""
+    if not within_reach(d, m):
+        reach = ", ".join(f"d = {k} up to m = {top}" for k, top in LARGEST_M.items() if k > 1)
+        raise InputError(f"the facets for d = {d}, m = {m} are out of reach; listed are {reach}")
+    if d == 1:
+        return [np.array([[1]])]
+    if (d, m) not in _known:
+        _known[d, m] = _walk(d, m, clock)
+    return _known[d, m]
+
+
+def _walk(d: int, m: int, clock: Clock) -> list[Ints]:
+    z, (i, j) = box_vectors(d, m), np.triu_indices(d)
+    z = z[np.argsort(np.abs(z).sum(axis=1), kind="stable")]
+    rays = z[:, i] * z[:, j] * np.where(i == j, 1, 2)  # so that rays @ triangle is zᵀBz
+    if len(rays) <= _QHULL_RAYS:
+        waiting = proposed_facets(rays, (i == j).astype(int))
+    else:  # z₀(m·z₀ - z₁) ≥ 0 is a facet in every dimension
+        waiting = [np.array([2 * m, -1] + [0] * (len(i) - 2))]
+    orbits: list[Ints] = []
+    seen: set[bytes] = set()
+    while waiting:
+        normal = waiting.pop()
+        if normal.tobytes() not in seen:
+            clock.check()
+            orbits.append(orbit(normal, d))
+            seen.update(image.tobytes() for image in orbits[-1])
+            waiting += list(_neighbours(rays, normal, clock))
+    return sorted(orbits, key=lambda images: images[-1].tolist())

@@ -1,0 +1,146 @@
+"""Answers to "is K(c) inside Z(m)?"."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from numpy.typing import NDArray
+
+from conicfact.core import rational
+from conicfact.core.clock import Clock
+from conicfact.core.limits import check_time
+from conicfact.core.matrices import Symmetric, as_symmetric, blocks
+from conicfact.core.spectrum import eigenvalue_ratio
+from conicfact.errors import UndecidedError
+from conicfact.lattice.separation import violators
+from conicfact.results.base import Result
+from conicfact.results.certificate import Certificate, integer_matrix
+from conicfact.results.guarantees import proves
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Threshold(Result):
+    """A proved bracket on the largest c for which K(c) lies in Z(m).
+
+    Attributes
+    ----------
+    d, m : int
+    lower, upper : float
+        The bracket, rounded outward. Both are infinite for d = 1.
+    exact : bool
+        Whether the two ends are one number, apart from that rounding.
+    lower_reason, upper_reason : str
+        Where each end comes from.
+    B : (d, d) ndarray of integers, or None for d = 1
+        A matrix of Z(m)* whose eigenvalue ratio is `upper`.
+    """
+
+    d: int
+    m: int
+    lower: float
+    upper: float
+    exact: bool
+    lower_reason: str
+    upper_reason: str
+    B: NDArray[Any] | None
+
+    def _faults(self, time_limit: float | None) -> list[str]:
+        clock, faults = Clock(check_time(time_limit)), []
+        if self.d == 1:
+            return [] if self.lower == self.upper == math.inf else ["for d = 1 there is no bound"]
+        B = integer_matrix(self.B)
+        if B is None or len(B) != self.d or len(violators(B, self.m, clock)):
+            return ["B is not an integer matrix of Z(m)*"]
+        ratio = eigenvalue_ratio(B)
+        if ratio is None or not ratio.high <= self.upper:
+            faults.append("B does not prove the upper end")
+        if self.exact and not self.upper <= self.lower * (1 + 1e-15):
+            faults.append("it is called exact, but the ends differ")
+        if not proves(self.d, self.m, self.lower, clock):
+            faults.append("the lower end is not proved")
+        return faults
+
+    def _bracket(self) -> str:
+        if self.exact:
+            return f"c* = {self.lower:.10g}"
+        return f"{self.lower:.10g} ≤ c* ≤ {self.upper:.10g}"
+
+    def _content(self) -> tuple[list[str], list[list[str]]]:
+        return [
+            f"Threshold for d = {self.d}, m = {self.m}: {self._bracket()}" + ", exact" * self.exact,
+            f"lower end: {self.lower_reason}",
+            f"upper end: {self.upper_reason}",
+        ], []
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Containment(Result):
+    """Whether K(c) lies in Z(m). In an `if`, an undecided one raises UndecidedError.
+
+    Attributes
+    ----------
+    d, m : int
+    c : float or Fraction
+    holds : bool or None
+        None means undecided.
+    reason : str
+    witness : (d, d) ndarray or None
+        When it does not hold: a matrix with I ⪯ witness ⪯ cI exactly, so in K(c).
+    certificate : Certificate or None
+        When it does not hold: the proof that the witness is outside Z(m).
+    bracket : Threshold or None
+        When undecided: what is known about the threshold.
+    """
+
+    d: int
+    c: float | Fraction
+    m: int
+    holds: bool | None
+    reason: str
+    witness: NDArray[Any] | None = None
+    certificate: Certificate | None = None
+    bracket: Threshold | None = None
+
+    def __bool__(self) -> bool:
+        if self.holds is None:
+            raise UndecidedError(
+                f"the containment is undecided ({self.reason}); test `.holds is None`"
+            )
+        return self.holds
+
+    def _faults(self, time_limit: float | None) -> list[str]:
+        if self.holds is None:
+            known = self.bracket
+            if known is None or (known.d, known.m) != (self.d, self.m):
+                return ["an undecided verdict needs its bracket"]
+            if not known.lower <= self.c <= known.upper:
+                return ["the bracket does not hold c"]
+            return known._faults(time_limit)
+        if self.holds:
+            proved = proves(self.d, self.m, self.c, Clock(check_time(time_limit)))
+            return [] if proved else ["no known proof reaches this c"]
+        if self.witness is None or self.certificate is None or self.certificate.m != self.m:
+            return ["a refutation needs a witness, and a certificate for m"]
+        witness = as_symmetric(self.witness)
+        if witness.d != self.d or not lies_between(witness, Fraction(self.c)):
+            return ["the witness does not lie between I and cI"]
+        return self.certificate._faults(time_limit, witness)
+
+    def _content(self) -> tuple[list[str], list[list[str]]]:
+        verb = {True: "lies in", False: "does not lie in", None: "may or may not lie in"}[
+            self.holds
+        ]
+        status = "undecided" if self.holds is None else "proved"
+        return [f"For d = {self.d}, K({self.c}) {verb} Z({self.m}): {status}", self.reason], []
+
+
+def lies_between(matrix: Symmetric, c: Fraction) -> bool:
+    """Say exactly whether I ⪯ X ⪯ cI."""
+    parts = (matrix.principal(index).integers for index in blocks(matrix.pattern))
+    return all(
+        rational.is_above(top, bottom, Fraction(1)) and rational.is_above(-top, bottom, -c)
+        for top, bottom in parts
+    )
