@@ -13,7 +13,12 @@ from conicfact._version import __version__
 from conicfact.errors import ConicFactError, InputError, NotInConeError, UndecidedError
 
 if TYPE_CHECKING:
+    from conicfact.batch import factorize_many
+    from conicfact.comparison.run import compare_solvers
+    from conicfact.comparison.table import Comparison
     from conicfact.factorization import factorize
+    from conicfact.files.reading import read_matrix
+    from conicfact.files.saved import load
     from conicfact.question import containment, threshold
     from conicfact.results.certificate import Certificate
     from conicfact.results.facets import Facets, Orbit
@@ -27,7 +32,12 @@ if TYPE_CHECKING:
     from conicfact.steps.optimality import Example, diagonal_example, sharp_example
 
 _HOMES = {
+    "batch": ["factorize_many"],
+    "comparison.run": ["compare_solvers"],
+    "comparison.table": ["Comparison"],
     "factorization": ["factorize"],
+    "files.reading": ["read_matrix"],
+    "files.saved": ["load"],
     "question": ["containment", "threshold"],
     "results.certificate": ["Certificate"],
     "results.facets": ["Facets", "Orbit"],
@@ -45,6 +55,7 @@ __all__ = [
     "Audit",
     "Bounds",
     "Certificate",
+    "Comparison",
     "ConditionCone",
     "Cone",
     "ConicFactError",
@@ -63,9 +74,13 @@ __all__ = [
     "__version__",
     "audit",
     "bounds",
+    "compare_solvers",
     "containment",
     "diagonal_example",
     "factorize",
+    "factorize_many",
+    "load",
+    "read_matrix",
     "sharp_example",
     "threshold",
 ]

@@ -45,7 +45,7 @@ def factorize(
         time limit or on Ctrl-C it returns the best so far.
     method : {"auto", "conic", "project", "eliminate"}
         "conic" solves the primal LP and the separation SDP in cvxpy. "project" is column generation
-        by least squares. "eliminate" is a fast construction for any d that seldom finds the least m.
+        by least squares. "eliminate" is a fast construction for any d, seldom with the least m.
     solver : str, optional
         Any solver that cvxpy has installed, in any letter case. It selects the conic method.
     time_limit : float or None
@@ -79,10 +79,21 @@ def factorize(
     >>> f.m, f.is_minimal, f.verify()
     (3, True, True)
     """
-    seconds = limits.check_time(time_limit)
-    m = None if m is None else limits.check_m(m)
-    settings = check_settings(m, method, solver, solver_options, objective, seed)
-    clock = Clock(seconds)
+    m, settings, seconds = check_options(
+        m, method, solver, solver_options, objective, seed, time_limit
+    )
+    return run(A, m, settings, Clock(seconds), progress, objective)
+
+
+def run(
+    A: Any,
+    m: int | None,
+    settings: Settings,
+    clock: Clock,
+    progress: bool | None = False,
+    objective: str | None = None,
+) -> Factorization:
+    """Factor A, with options that are already checked."""
     matrix = as_symmetric(A)
     require_definite(matrix, allow_singular=m is not None)
     parts = assembly.split(matrix, settings, clock)
@@ -102,27 +113,39 @@ def factorize(
     return assembly.factorization(matrix, parts, reason, clock)
 
 
-def check_settings(
-    m: int | None, method: Any, solver: Any, options: Any, objective: Any, seed: Any
-) -> Settings:
-    """Check the options against each other."""
+def check_options(
+    m: Any,
+    method: Any,
+    solver: Any,
+    solver_options: Any,
+    objective: Any,
+    seed: Any,
+    time_limit: Any,
+) -> tuple[int | None, Settings, float]:
+    """Check the options, each alone and against the others."""
+    m, seconds = None if m is None else limits.check_m(m), limits.check_time(time_limit)
     method = limits.check_choice("method", method, METHODS)
     if objective is not None:
         limits.check_choice("objective", objective, OBJECTIVES)
         if m is None:
             raise InputError("an objective needs a given m")
     chosen = None
-    if method == "conic" or solver is not None or options is not None or objective is not None:
+    if (
+        method == "conic"
+        or solver is not None
+        or solver_options is not None
+        or objective is not None
+    ):
         from conicfact.programs.solvers import choose
 
-        chosen = choose(solver, options, "HIGHS" if objective else "CLARABEL")
+        chosen = choose(solver, solver_options, "HIGHS" if objective else "CLARABEL")
         if method not in ("auto", "conic"):
             raise InputError(
                 f'method="{method}" uses no solver; solver, solver_options and objective go with '
                 'method="conic" or "auto"'
             )
         method = method if objective and solver is None else "conic"
-    return Settings(method, chosen, limits.check_seed(seed), forgive=m is not None)
+    return m, Settings(method, chosen, limits.check_seed(seed), forgive=m is not None), seconds
 
 
 def _decide(matrix: Symmetric, parts: list[Block], m: int) -> None:

@@ -1,4 +1,4 @@
-"""The paper's own question: for which c is K(c) inside Z(m)?"""
+"""The paper's own question: the values of c for which K(c) is inside Z(m)."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class _Bracket:
         self.d, self.m = d, m
         self.guarantee: Guarantee = by_formula(d, m)
         self.B = plane_form(d, m)
-        self.ratio = ratio_of(plane_form(2, m))
+        self.ratio = ratio_of(self.B)
         self.origin = "the form 2z₁(m·z₁ - z₂), of ratio (m + √(m²+1))²"
         self.note = ""
 
@@ -158,7 +158,7 @@ def containment(
     """
     d, m, seed = limits.check_d(d), limits.check_m(m), limits.check_seed(seed)
     exact_c = limits.check_c(c)
-    c = float(exact_c) if float(exact_c) == exact_c else exact_c
+    c = limits.plain(exact_c)
     chosen, clock = _solver(solver, solver_options), Clock(limits.check_time(time_limit))
     if d == 1:
         return Containment(d, c, m, True, _LINE)

@@ -7,8 +7,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import (
-    IRIS, SOLVERS, assert_certificate, assert_exact, assert_factorization, assert_least,
-    box_system, depth, random_matrix, seeds, skewed,
+    IRIS,
+    SOLVERS,
+    assert_certificate,
+    assert_exact,
+    assert_factorization,
+    assert_least,
+    box_system,
+    depth,
+    random_matrix,
+    seeds,
+    skewed,
 )  # fmt: skip
 from scipy.linalg import block_diag
 from scipy.optimize import linprog
@@ -91,7 +100,7 @@ def test_sums_of_few_terms_are_inside_singular_or_not(d, m, r, seed, as_floats):
     st.sampled_from(["auto", "project"]),
 )
 def test_just_inside_on_and_just_outside_a_facet(d, m, seed, digits, method):
-    # The facet is where the form z₀(m·z₀ - z₁) + ... vanishes, in a sheared basis of the box.
+    # The facet is where the form z₁(m·z₁ - z₂) vanishes.
     rng = np.random.default_rng(seed)
     Z = rng.integers(-m, m + 1, (d, 4 * d * d))
     Z[0] = rng.integers(2, size=Z.shape[1])

@@ -66,6 +66,11 @@ def check_c(c: Any) -> Fraction:
     return check_real("c", c, 1, 1e100)
 
 
+def plain(value: Fraction) -> float | Fraction:
+    """Return a float, unless that would round."""
+    return float(value) if float(value) == value else value
+
+
 def check_time(seconds: Any) -> float:
     """Check a time limit; None means no limit."""
     if seconds is None:

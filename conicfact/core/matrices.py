@@ -16,6 +16,12 @@ from conicfact.core.types import EPS, Floats, Ints, Labels, Objects
 from conicfact.errors import InputError
 
 
+class NotSymmetric(InputError):
+    """Carries the offending entry, so that a file's reader can name its line."""
+
+    entry = 0, 0
+
+
 @dataclass(frozen=True, eq=False)
 class Symmetric:
     """A symmetric matrix, held both as floats and without loss.
@@ -155,10 +161,12 @@ def _check_asymmetry(values: Floats, entries: NDArray[Any], eps: float) -> None:
         hint = ""
         if not np.triu(values, 1).any() or not np.tril(values, -1).any():
             hint = ". One triangle is zero: for a Cholesky factor L, pass L @ L.T"
-        raise InputError(
+        error = NotSymmetric(
             f"the matrix is not symmetric: entry {[i, j]} is {entries[i, j]} "
             f"but entry {[j, i]} is {entries[j, i]}{hint}"
         )
+        error.entry = i, j
+        raise error
 
 
 def blocks(pattern: NDArray[np.bool_]) -> list[Ints]:

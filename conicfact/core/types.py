@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Objects: TypeAlias = NDArray[Any]  # Python ints or Fractions, which never overflow
 Labels: TypeAlias = tuple[str, ...] | None

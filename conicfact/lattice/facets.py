@@ -90,7 +90,7 @@ def _walk(d: int, m: int, clock: Clock) -> list[Ints]:
     rays = z[:, i] * z[:, j] * np.where(i == j, 1, 2)  # so that rays @ triangle is zᵀBz
     if len(rays) <= _QHULL_RAYS:
         waiting = proposed_facets(rays, (i == j).astype(int))
-    else:  # z₀(m·z₀ - z₁) ≥ 0 is a facet in every dimension
+    else:  # z₁(m·z₁ - z₂) ≥ 0 is a facet in every dimension
         waiting = [np.array([2 * m, -1] + [0] * (len(i) - 2))]
     orbits: list[Ints] = []
     seen: set[bytes] = set()

@@ -32,7 +32,7 @@ def log_factor(d: int) -> Fraction:
 
 
 def plane_form(d: int, m: int) -> Objects:
-    """Return the form 2z₀(m·z₀ - z₁) of Z(m)*, whose ratio is (m + √(m²+1))²."""
+    """Return the form 2z₁(m·z₁ - z₂) of Z(m)*, whose ratio is (m + √(m²+1))²."""
     B = np.zeros((d, d), dtype=object)
     B[0, 0], B[0, 1], B[1, 0] = 2 * m, -1, -1
     return B

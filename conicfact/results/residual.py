@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from conicfact.core.matrices import Symmetric
@@ -16,7 +18,7 @@ def scaled_sum(vectors: Ints, weights: Floats, scale: Floats) -> Floats:
     for first in range(0, len(vectors), step):
         part, alpha = vectors[first : first + step], weights[first : first + step]
         used = np.flatnonzero(part.any(axis=0))  # elimination leaves half of Z zero
-        y = part.take(used, axis=1) * np.sqrt(np.abs(alpha))[:, None]
+        y: Any = part.take(used, axis=1) * np.sqrt(np.abs(alpha))[:, None]
         y /= scale[used]
         total[np.ix_(used, used)] += y.T @ (
             y if (alpha >= 0).all() else y * np.sign(alpha)[:, None]

@@ -7,6 +7,7 @@ For that B, the SDP over I ⪯ A ⪯ cI gives the next P. The ratio never rises.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -88,10 +89,8 @@ class Alternation:
         if pool.protected < len(pool.vectors):
             # Projection finds most of the vectors that the LP needs, at a fraction of its cost.
             scout = Pool(pricer, self.m, pool.vectors)
-            try:
+            with suppress(Stalled):
                 scout.converge(Projection(pricer.frame, self.clock, 0.05), self.clock, 40)
-            except Stalled:
-                pass
             spanning = stencil(self.d)[: packed_size(self.d)]
             used = [] if self.pool is None else [self.pool.support]
             pool = Pool(pricer, self.m, distinct(spanning, *used, scout.vectors), len(spanning))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from conicfact.core import rational
 from conicfact.core.clock import Clock
+from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric, as_symmetric, blocks, embedded
 from conicfact.core.types import Ints
 from conicfact.errors import InputError, NotInConeError, UndecidedError
@@ -74,8 +75,7 @@ def factorization(
     Z = _columns(matrix.d, parts)
     alpha = np.concatenate([np.ldexp(_terms(part).weights, part.exponent) for part in parts])
     exact_form = _exact(Z, parts)
-    if not (alpha > 0).all():  # an exact weight below the range of floats
-        Z, alpha = Z[:, alpha > 0], alpha[alpha > 0]
+    alpha = np.maximum(alpha, 5e-324)  # an exact weight may be below the range of floats
     m = max(rational.largest(Z), 1)
     hardest = max(parts, key=lambda part: part.lower)
     lower = min(hardest.lower, m)  # they differ only for floats within rounding of the cone
@@ -88,7 +88,7 @@ def factorization(
         matrix.labels, exact_form,
     )  # fmt: skip
     # Float terms were checked block by block. Only leaving the range of floats can undo that.
-    if any(part.exponent for part in parts) and not result.residual <= 1e-10:
+    if any(part.exponent for part in parts) and not result.residual <= TOLERANCE:
         raise InputError("the weights fall outside the range of floats; rescale the matrix")
     return result
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from conicfact.core.clock import Clock
@@ -63,10 +65,8 @@ class ConicFit:
         if t >= -_ZERO:
             return Fit(significant(weights) + max(t, 0) * anchor)
         if self.solver.takes_sdp:
-            try:
+            with suppress(SolverFailed):  # the LP's dual separates too
                 B = separation_sdp(columns, target, self.solver, self.clock)
-            except SolverFailed:
-                pass  # the LP's dual separates too
         B = B / (np.linalg.norm(B) or 1.0)
         gap = -np.vdot(B, target) / np.trace(target)
         return Fit(

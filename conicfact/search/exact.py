@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-
 import numpy as np
 from flint import nmod_mat
 
@@ -119,7 +117,7 @@ def repair(matrix: Symmetric, terms: Terms, pool: Ints, m: int, clock: Clock) ->
         steepness = rational.to_floats(rational.quadratic_values(B, found).astype(object))
         best = found[(steepness / (found.astype(float) ** 2).sum(axis=1)).argmin()]
         vectors = np.vstack([vectors, best // np.gcd.reduce(best)])
-        weights = np.append(rational.as_fractions(top, bottom), Fraction(0))
+        weights = rational.as_fractions(np.append(top, 0), bottom)
         while True:
             top, bottom = _least_squares(A, vectors, clock)
             if (top > 0).all():

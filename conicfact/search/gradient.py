@@ -42,7 +42,7 @@ class Norm:
             return R - np.trace(R) * (1 - min(4 / self.d, 1)) / self.d * np.eye(
                 self.d, dtype=R.dtype
             )
-        # NumPy's BLAS, as in the rest of the loop: alternating with SciPy's makes their threads fight.
+        # NumPy's BLAS, like the rest of the loop: mixing in SciPy's makes their threads fight.
         return unpack(self.inverse @ pack(R).astype(np.float32), self.d).astype(R.dtype)
 
 
@@ -64,7 +64,7 @@ def improve(y: Floats, start: Floats, R: Floats, norm: Norm, clock: Clock) -> Fl
         clock.check()
         slope = quadratic(goal - total_ahead[1], rows)
         if not stiffness:
-            stiffness = float(np.vdot(*images(slope)) / max(slope @ slope, 1e-30)) + 1e-6
+            stiffness = float(np.vdot(*images(slope))) / max(float(slope @ slope), 1e-30) + 1e-6
         for _ in range(40):
             new = np.maximum(ahead + slope / stiffness, floor)
             new_total, step = images(new), new - ahead

@@ -122,8 +122,9 @@ def _search_within(block: Block, m: int, assured: bool) -> None:
     if not assured and not by_solver and method != "project":
         steps.append(lambda: block.eliminate(m, 8 if d <= 100 else 2))
     if by_solver or method == "project" or (method == "auto" and not assured):
+        if d > _LARGE_D and not assured:
+            steps.append(lambda: block.raise_by_submatrices(m, m + 1, 6, cheap))
         steps += [
-            lambda: d > _LARGE_D and block.raise_by_submatrices(m, m + 1, 6, cheap),
             lambda: block.ask(m, cheap),
             lambda: block.raise_by_submatrices(m, m + 1, 10, cheap),
             lambda: block.ask(m, clock.reach),

@@ -44,7 +44,7 @@ class Pool:
     def __init__(self, pricer: Pricer, m: int, vectors: Ints, protected: int = 0) -> None:
         self.pricer, self.m = pricer, m
         self.vectors = distinct(vectors)
-        self.weights = np.zeros(len(self.vectors))
+        self.weights: Floats = np.zeros(len(self.vectors))
         self.protected = protected  # the first vectors, which are never dropped
         self.batch = max(packed_size(pricer.frame.d) // 2, 20)
 

@@ -32,7 +32,9 @@ def candidates(matrix: Symmetric, hint: Floats | None, most: int, clock: Clock) 
     np.fill_diagonal(ratios, 0)
     pairs = np.argsort(-ratios, axis=None, kind="stable")[:3]
     chains = [[int(pair // d), int(pair % d)] for pair in pairs]
-    orders = [] if hint is None else [np.argsort(-np.abs(hint * values).sum(axis=1), kind="stable")]
+    orders: list[list[int]] = []
+    if hint is not None:
+        orders.append(np.argsort(-np.abs(hint * values).sum(axis=1), kind="stable").tolist())
     seen = set()
     for size in sorted({min(size, most, d - 1) for size in SIZES} - {0, 1}):
         for chain in chains:

@@ -61,7 +61,7 @@ def bounds(A: Any) -> Bounds:
     require_definite(matrix)
     d, (least, most) = matrix.d, extreme_eigenvalues(matrix)
     diagonal = [Fraction(entry) for entry in matrix.entries.diagonal().tolist()]
-    trace = sum(diagonal)
+    trace = sum(diagonal, Fraction(0))
 
     def trace_bound(value: Fraction) -> int:
         return _root((trace / value - d) / 4)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from conicfact.core import rational, spectrum
 from conicfact.core.clock import Clock
-from conicfact.core.limits import check_c, check_d
+from conicfact.core.limits import check_c, check_d, plain
 from conicfact.core.matrices import Symmetric
 from conicfact.core.types import Floats
 from conicfact.search.direct import negative_separator
@@ -50,7 +50,7 @@ class ConditionCone(Cone):
     def __post_init__(self) -> None:
         c = check_c(self.c)
         object.__setattr__(self, "d", check_d(self.d))
-        object.__setattr__(self, "c", float(c) if float(c) == c else c)
+        object.__setattr__(self, "c", plain(c))
         object.__setattr__(self, "dual", ConditionDual(self.d, self.c, self))
 
     def _contains(self, matrix: Symmetric, clock: Clock) -> bool:

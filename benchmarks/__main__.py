@@ -1,0 +1,71 @@
+"""Run the benchmarks. The full mode rewrites the tables and pictures in docs/."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import tempfile
+from pathlib import Path
+
+import matplotlib
+
+from benchmarks import conjecture, real, rivals, speed
+from benchmarks.common import Run, warm_up
+from conicfact.comparison.table import environment
+from conicfact.files.disk import replacing
+
+DOCS = Path(__file__).parent.parent / "docs"
+SECTIONS = {
+    "machine": lambda run: (
+        ", ".join(f"{key} {value}" for key, value in environment().items()) + "."
+    ),
+    "targets": speed.targets,
+    "bundled": real.bundled,
+    "folder": real.folder,
+    "whole-box": rivals.whole_box,
+    "selling": rivals.selling,
+    "solvers": rivals.solvers,
+    "scaling": speed.scaling,
+    "sweep": speed.sweep,
+    "facets": conjecture.facets,
+    "conjecture": conjecture.search,
+}
+
+
+def publish(name: str, text: str) -> None:
+    """Put a section's text between its two markers in docs/benchmarks.md."""
+    page = DOCS / "benchmarks.md"
+    between = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    updated, count = between.subn(lambda _: text + "\n", page.read_text(encoding="utf-8"))
+    if count != 1:
+        raise SystemExit(f"{page.name} has no single place for {name}")
+    with replacing(page) as stream:
+        stream.write(updated.encode())
+
+
+def main() -> None:
+    """Run the chosen sections."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "--quick", action="store_true", help="small sizes; checks answers, writes nothing"
+    )
+    parser.add_argument("--matrices", type=Path, metavar="DIR", help="also factor the files in DIR")
+    parser.add_argument(
+        "--only", nargs="+", choices=SECTIONS, metavar="NAME", help=", ".join(SECTIONS)
+    )
+    args = parser.parse_args()
+    if args.matrices is not None and not args.matrices.is_dir():
+        parser.error(f"{args.matrices} is not a folder")
+    matplotlib.use("Agg")
+    warm_up()
+    with tempfile.TemporaryDirectory() as scratch:
+        run = Run(args.quick, Path(scratch) if args.quick else DOCS / "images", args.matrices)
+        for name in args.only or SECTIONS:
+            if (text := SECTIONS[name](run)) is not None:
+                print(f"\n## {name}\n\n{text}", flush=True)
+                if not args.quick:
+                    publish(name, text)
+
+
+if __name__ == "__main__":
+    main()

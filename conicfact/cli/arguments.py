@@ -1,0 +1,131 @@
+"""The commands, their flags and their exit codes."""
+
+from __future__ import annotations
+
+import argparse
+from fractions import Fraction
+from typing import Any
+
+from conicfact._version import __version__
+
+SUCCESS, OUTSIDE, BAD_INPUT, UNDECIDED, FAULT, INTERRUPTED = 0, 1, 2, 3, 4, 130
+
+_FILE = "a text table, .npy, .npz, .mtx, .mat, .json or .xlsx file; - for standard input"
+
+
+def number(text: str) -> Fraction | float:
+    """Read a decimal, or a fraction such as 35/6."""
+    try:
+        return Fraction(text) if "/" in text else float(text)
+    except ZeroDivisionError:
+        raise ValueError(text) from None
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading files").add_argument
+    add("--name", help="which matrix of a file that holds several: its name or position")
+    add("--mirror", action="store_true", help="fill a triangle of zeros from the other one")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="the text's encoding, if it is not Unicode")
+
+
+def _limit(command: argparse.ArgumentParser, seconds: float) -> None:
+    command.add_argument(
+        "--time-limit",
+        type=float,
+        default=seconds,
+        metavar="T",
+        help="seconds (default %(default)g)",
+    )
+
+
+def _searching(command: argparse.ArgumentParser, seconds: float) -> None:
+    add = command.add_argument
+    add("--solver", metavar="S", help="SCS, Clarabel, HiGHS or any other that cvxpy has")
+    add("--solver-option", action="append", metavar="KEY=VALUE", help="passed to the solver")
+    add("--seed", type=int, default=0)
+    _limit(command, seconds)
+
+
+def _factoring(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("-m", type=int, help="the largest entry allowed (default: find the least)")
+    add("--method", default="auto", metavar="X", help="auto, conic, project or eliminate")
+    add("--objective", help="max_sum: with -m, the largest sum of weights")
+    _searching(command, 10)
+    _reading(command)
+
+
+def _output(command: argparse.ArgumentParser, saved: str | None = None) -> None:
+    command.add_argument("--json", action="store_true", help="print one JSON object")
+    command.add_argument("--plot", metavar="FILE", help="draw a picture (.png, .pdf or .svg)")
+    if saved:
+        command.add_argument("-o", "--output", metavar="FILE", help=saved)
+
+
+def parser() -> argparse.ArgumentParser:
+    """Build the parser."""
+    top = argparse.ArgumentParser(
+        prog="conicfact",
+        description="Integer factorizations of positive-definite matrices, with proofs.",
+        epilog="exit codes: 0 success, 1 proved outside or failed verification, "
+        "2 bad input, 3 undecided",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"conicfact {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def new(name: str, text: str) -> Any:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    saving = "save the result as JSON, for `conicfact verify`"
+    _output(new("demo", "factor the iris covariance, and show why m = 2 cannot work"), saving)
+
+    command = new("factor", "factor a matrix, with the least m or within a given one")
+    command.add_argument("file", metavar="FILE", help=_FILE)
+    _factoring(command)
+    _output(command, "save as .json, or export as .csv, .npz, .mat or .tex")
+
+    command = new("verify", "recheck every claim of a saved result, with no solver")
+    command.add_argument("file", metavar="FILE")
+    _limit(command, 600)
+    _output(command)
+
+    command = new("bounds", "bound the least m of a matrix, with no search")
+    command.add_argument("file", metavar="FILE", help=_FILE)
+    _reading(command)
+    _output(command)
+
+    for name, text in [
+        ("threshold", "bracket the largest c for which K(c) lies in Z(M)"),
+        ("contains", "decide whether K(C) lies in Z(M)"),
+    ]:
+        command = new(name, text)
+        command.add_argument("d", type=int, metavar="D", help="the dimension")
+        if name == "contains":
+            command.add_argument("c", type=number, metavar="C", help="the condition number")
+        command.add_argument("m", type=int, metavar="M", help="the bound on the entries")
+        _searching(command, 30)
+        _output(command, saving)
+
+    command = new("compare", "compare solvers on your matrices or on seeded families")
+    add = command.add_argument
+    add("files", nargs="*", metavar="FILE", help=_FILE)
+    add("-m", type=int, help="the m to ask about (default: the least, and the one below)")
+    add("--solver", action="append", metavar="S", help="may be repeated (default: all installed)")
+    add("--family", action="append", metavar="F", help="random, paper, facet or scaled")
+    add("--task", action="append", metavar="K", help="lp, sdp or factorize")
+    add("--seed", type=int, default=0)
+    add("--jobs", type=int, default=1, metavar="N", help="workers; -1 for all cores")
+    _limit(command, 10)
+    _reading(command)
+    _output(command, "write the rows as CSV")
+
+    command = new("sweep", "factor every matrix in the files; run it again to resume")
+    add = command.add_argument
+    add("files", nargs="+", metavar="FILE", help=_FILE)
+    add("-o", "--output", required=True, metavar="FILE", help="the CSV file that gets the rows")
+    add("--save-dir", metavar="DIR", help="also save each result there, as KEY.json")
+    add("--jobs", type=int, default=-1, metavar="N", help="workers (default: all cores)")
+    _factoring(command)
+    return top

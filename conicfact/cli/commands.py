@@ -1,0 +1,107 @@
+"""The commands. Each returns its exit code."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import asdict
+from typing import Any
+
+from conicfact import plot
+from conicfact.cli import options, outputs
+from conicfact.cli.arguments import OUTSIDE, SUCCESS, UNDECIDED
+from conicfact.cli.demo import demo
+from conicfact.cli.sweep import sweep
+from conicfact.errors import NotInConeError, UndecidedError
+from conicfact.factorization import factorize
+from conicfact.files import saved
+from conicfact.question import containment, threshold
+from conicfact.steps.bounds import bounds
+
+
+def _factor(args: Namespace) -> int:
+    try:
+        result = factorize(options.one_matrix(args), args.m, **options.factor_options(args))
+    except NotInConeError as error:
+        outputs.deliver(args, error.certificate, "outside", f"{error}\n{error.certificate!r}")
+        return OUTSIDE
+    outputs.deliver(args, result, "factored")
+    return SUCCESS
+
+
+def _verify(args: Namespace) -> int:
+    result, intact = saved.open_saved(args.file)
+    faults = [] if intact else [saved.EDITED]
+    try:
+        faults += result._faults(args.time_limit)
+    except UndecidedError:
+        if intact:
+            raise
+    claim = "" if faults else result._content()[0][0]
+    text = "\n".join(f"FAILED: {fault}" for fault in faults) or f"verified. {claim}"
+    fields = {"status": "failed" if faults else "verified", "claim": claim, "faults": faults}
+    if not faults:
+        outputs.draw(args, lambda ax: outputs.picture_of(result, ax))
+    outputs.show(args, text, lambda: fields)
+    return OUTSIDE if faults else SUCCESS
+
+
+def _bounds(args: Namespace) -> int:
+    A = options.one_matrix(args)
+    found = asdict(bounds(A))
+    lines = [
+        f"{name:>11}: least m {'≥' if name == 'lower' else '≤'} {m}" for name, m in found.items()
+    ]
+    outputs.draw(args, lambda ax: plot.least_m([A], ax))
+    outputs.show(args, "\n".join(lines), lambda: found)
+    return SUCCESS
+
+
+def _threshold(args: Namespace) -> int:
+    result = threshold(args.d, args.m, **options.search_options(args))
+    outputs.deliver(args, result, "exact" if result.exact else "bracketed")
+    return SUCCESS
+
+
+def _contains(args: Namespace) -> int:
+    result = containment(args.d, args.c, args.m, **options.search_options(args))
+    verdicts = {True: ("holds", SUCCESS), False: ("fails", OUTSIDE), None: ("undecided", UNDECIDED)}
+    status, code = verdicts[result.holds]
+    proof = "" if result.certificate is None else f"\n{result.certificate!r}"
+    outputs.deliver(args, result, status, f"{result!r}{proof}")
+    return code
+
+
+def _compare(args: Namespace) -> int:
+    from conicfact.comparison.run import compare_solvers
+
+    matrices: dict[str, Any] = {}
+    for path in args.files:
+        source = options.open_file(path, args)
+        matrices |= {
+            name: source.load(one) for name, one in options.every_matrix(source, args).items()
+        }
+    result = compare_solvers(
+        matrices or None, m=args.m, families=args.family, solvers=args.solver, tasks=args.task,
+        time_limit=args.time_limit, seed=args.seed, n_jobs=args.jobs,
+    )  # fmt: skip
+    if args.output:
+        result.to_csv(args.output)
+    outputs.draw(args, lambda ax: plot.performance_profile(result, ax=ax))
+    outputs.show(args, repr(result), lambda: {"summary": result.summary(), **asdict(result)})
+    return SUCCESS
+
+
+def run(args: Namespace) -> int:
+    """Check the output paths, then run the command."""
+    outputs.check_targets(args)
+    commands = {
+        "demo": demo,
+        "factor": _factor,
+        "verify": _verify,
+        "bounds": _bounds,
+        "threshold": _threshold,
+        "contains": _contains,
+        "compare": _compare,
+        "sweep": sweep,
+    }
+    return commands[args.command](args)

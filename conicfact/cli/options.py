@@ -1,0 +1,48 @@
+"""From parsed flags to the library's arguments."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from conicfact.errors import InputError
+from conicfact.files.found import Found
+from conicfact.files.reading import Source
+
+
+def search_options(args: Namespace) -> dict[str, Any]:
+    """Return the arguments that `factorize`, `threshold` and `containment` share."""
+    given = {}
+    for pair in args.solver_option or []:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"--solver-option takes KEY=VALUE, not {pair!r}")
+        try:
+            given[key] = json.loads(text.lower() if text in ("True", "False") else text)
+        except ValueError:
+            given[key] = text
+    shared = {"solver": args.solver, "seed": args.seed, "time_limit": args.time_limit}
+    return shared | {"solver_options": given or None}
+
+
+def factor_options(args: Namespace) -> dict[str, Any]:
+    """Return the keyword arguments of `factorize`."""
+    return search_options(args) | {"method": args.method, "objective": args.objective}
+
+
+def open_file(path: str, args: Namespace) -> Source:
+    """Open a file with the reading flags."""
+    return Source(path, args.mirror, args.decimal, args.encoding)
+
+
+def one_matrix(args: Namespace) -> Any:
+    """Read the command's one matrix."""
+    source = open_file(args.file, args)
+    return source.load(source.pick(args.name))
+
+
+def every_matrix(source: Source, args: Namespace) -> dict[str, Found]:
+    """Name each matrix of a file, or the one that --name picks."""
+    found = source.found if args.name is None else [source.pick(args.name)]
+    return {source.title + f":{one.name}" * (len(source.found) > 1): one for one in found}

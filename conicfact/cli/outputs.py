@@ -1,0 +1,97 @@
+"""What the commands write: text, JSON, saved results and pictures."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from conicfact import plot
+from conicfact.drawing.cones import MAX_DRAWN_M
+from conicfact.drawing.style import require_matplotlib
+from conicfact.errors import InputError
+from conicfact.files import export, saved
+from conicfact.files.disk import replacing, require_target
+from conicfact.results.base import Result
+from conicfact.results.certificate import Certificate
+from conicfact.results.factorization import Factorization
+from conicfact.results.guarantees import plane_form
+from conicfact.results.verdict import Containment, Threshold
+
+
+def check_targets(args: Namespace) -> None:
+    """Refuse a bad output path before the work, and never overwrite an input."""
+    inputs = [
+        Path(name).resolve()
+        for name in getattr(args, "files", None) or [getattr(args, "file", "-")]
+    ]
+    tables: tuple[str, ...] = (".csv",) if args.command in ("compare", "sweep") else (".json",)
+    tables += export.SUFFIXES * (args.command in ("factor", "demo"))
+    for flag, endings in (("output", tables), ("plot", (".png", ".pdf", ".svg"))):
+        if (path := getattr(args, flag, None)) is not None:
+            if require_target(path) in inputs:
+                raise InputError(f"cannot write {path}: it is an input")
+            if Path(path).suffix.lower() not in endings:
+                raise InputError(f"cannot write {path}: end it in {', '.join(endings)}")
+    if getattr(args, "plot", None):
+        require_matplotlib()
+
+
+def show(args: Namespace, text: str, fields: Callable[[], dict[str, Any]]) -> None:
+    """Print the text, or with --json the fields."""
+    print(json.dumps(fields()) if args.json else text)
+
+
+def draw(args: Namespace, picture: Callable[[Any], Any]) -> None:
+    """Write the picture, if --plot asks for one."""
+    if args.plot:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(7, 5.4), layout="tight")
+        picture(figure.subplots())
+        with replacing(args.plot) as stream:
+            figure.savefig(
+                stream, format=Path(args.plot).suffix[1:].lower(), dpi=150, bbox_inches="tight"
+            )
+
+
+def picture_of(result: Result, ax: Any) -> Any:
+    """Draw the picture that suits a result."""
+    if isinstance(result, Factorization):
+        return plot.factorization(result, ax)
+    if isinstance(result, Certificate):
+        return plot.spectrum(result, ax=ax)
+    assert isinstance(result, Threshold | Containment)
+    if result.d == 1:
+        raise InputError("for d = 1 there is nothing to draw")
+    c = float(result.c) if isinstance(result, Containment) else result.upper
+    if result.d == 2 and result.m <= MAX_DRAWN_M:
+        return plot.cones(c, result.m, getattr(result, "witness", None), ax)
+    holder = result if isinstance(result, Threshold) else result.certificate or result.bracket
+    return plot.spectrum(plane_form(result.d, result.m) if holder is None else holder.B, c, ax)
+
+
+def _fields(result: Result, status: str) -> dict[str, Any]:
+    fields = {"status": status, **saved.encode(result)}
+    if isinstance(result, Factorization):
+        del fields["exact"], fields["matrix"]
+        fields |= {"Z": result.Z.tolist(), "residual": result.residual}
+        fields |= {"is_minimal": result.is_minimal, "is_exact": result.is_exact}
+    return fields
+
+
+def deliver(args: Namespace, result: Result, status: str, text: str | None = None) -> None:
+    """Save, print and draw a result, as the flags ask. It is printed even if a write fails."""
+    try:
+        if args.output and args.output.lower().endswith(".json"):
+            result.save(args.output)
+        elif args.output and isinstance(result, Factorization):
+            result.export(args.output)
+        draw(args, lambda ax: picture_of(result, ax))
+    except InputError:
+        if not args.json:
+            print(text or repr(result))
+        raise
+    show(args, text or repr(result), lambda: _fields(result, status))

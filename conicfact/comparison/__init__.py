@@ -1,0 +1,1 @@
+"""Comparing solvers. Import the names from `conicfact`."""

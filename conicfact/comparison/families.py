@@ -1,0 +1,66 @@
+"""Seeded test problems."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from conicfact.core.clock import Clock
+from conicfact.core.types import Floats
+from conicfact.lattice.box import box_vectors
+from conicfact.results.facets import list_facets
+from conicfact.steps.optimality import sharp_example
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A matrix, and the m to ask about; None stands for the least m and the one below it."""
+
+    name: str
+    family: str
+    A: Any
+    m: int | None = None
+
+
+def random_spectrum(d: int, kappa: float, rng: np.random.Generator) -> Floats:
+    """Return Q·diag(geometric from 1 to κ)·Qᵀ for a random rotation Q."""
+    Q = np.linalg.qr(rng.standard_normal((d, d)))[0]
+    A = (Q * np.geomspace(1, kappa, d)) @ Q.T
+    return (A + A.T) / 2
+
+
+def _random(rng: np.random.Generator) -> list[Case]:
+    sizes = [(3, 100), (4, 100), (5, 30), (6, 10), (8, 100)]
+    return [Case(f"d={d} kappa={k}", "random", random_spectrum(d, k, rng)) for d, k in sizes]
+
+
+def _paper(rng: np.random.Generator) -> list[Case]:
+    return [Case(f"b={b}", "paper", sharp_example(b).A) for b in (5, 10, 41)]
+
+
+def _facet(rng: np.random.Generator) -> list[Case]:
+    facets, z, cases = list_facets(3, 2, Clock()), box_vectors(3, 2), []
+    for gap in (1e-3, 1e-6):
+        B = facets[int(rng.integers(len(facets)))]
+        face = z[((z @ B) * z).sum(axis=1) == 0]
+        A = (face.T * rng.uniform(1, 2, len(face))) @ face
+        step = gap * np.linalg.eigvalsh(A)[0] * np.eye(3)
+        cases.append(Case(f"inside by {gap:g}", "facet", A + step, 2))
+        cases.append(Case(f"outside by {gap:g}", "facet", A - step, 2))
+    return cases
+
+
+def _scaled(rng: np.random.Generator) -> list[Case]:
+    A = random_spectrum(4, 200, rng)
+    return [Case(f"times {factor:g}", "scaled", A * factor) for factor in (1e-10, 1e12)]
+
+
+FAMILIES: dict[str, Callable[[np.random.Generator], list[Case]]] = {
+    "random": _random,
+    "paper": _paper,
+    "facet": _facet,
+    "scaled": _scaled,
+}

@@ -1,0 +1,19 @@
+"""Pictures. Each function draws on `ax`, or on a new figure, and returns the axes.
+
+This module needs Matplotlib, which the package's `plot` extra installs.
+"""
+
+from conicfact.drawing.cones import cones, dual_cones, spectrum
+from conicfact.drawing.studies import least_m, performance_profile
+from conicfact.drawing.terms import ellipse, factorization, heat_map
+
+__all__ = [
+    "cones",
+    "dual_cones",
+    "ellipse",
+    "factorization",
+    "heat_map",
+    "least_m",
+    "performance_profile",
+    "spectrum",
+]

@@ -1,0 +1,120 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import IRIS, SOLVERS, random_matrix
+from threadpoolctl import threadpool_info
+
+import conicfact as cf
+from conicfact.comparison import tasks
+from conicfact.core.workers import run_jobs
+
+STACK = np.array([random_matrix(5, 300, seed) for seed in range(6)])
+
+
+def assert_as_alone(results):
+    for A, f in zip(STACK, results, strict=True):
+        alone = cf.factorize(A, seed=3)
+        assert np.array_equal(f.Z, alone.Z) and np.array_equal(f.alpha, alone.alpha)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_results_are_in_order_and_do_not_depend_on_n_jobs(n_jobs):
+    assert_as_alone(cf.factorize_many(STACK, n_jobs=n_jobs, seed=3))
+    bad, outside, good = cf.factorize_many([[[1, 2], [2, 1]], IRIS, np.eye(3)], 2, n_jobs=n_jobs)
+    assert isinstance(bad, cf.InputError) and outside.certificate.verify(IRIS) and good.m == 1
+    ((_, pools),) = run_jobs(threadpool_info, [()], n_jobs, False)
+    assert {pool["num_threads"] for pool in pools} == {1}
+
+
+def test_bad_options_are_refused_once():
+    for options in ({"method": "magic"}, {"colour": 1}, {"n_jobs": 0}):
+        with pytest.raises(cf.InputError):
+            cf.factorize_many(STACK, **options)
+    with pytest.raises(cf.InputError, match="use factorize"):
+        cf.factorize_many(IRIS)
+
+
+def test_ctrl_c_keeps_the_finished_results(monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("conicfact.search.pool.Pool.converge", interrupt)
+    first, *rest = cf.factorize_many([np.eye(2), random_matrix(8, 1e4, 0), np.eye(2)])
+    assert first.m == 1 and all(isinstance(error, cf.UndecidedError) for error in rest)
+
+
+def test_the_same_calls_run_on_a_dask_cluster():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            results = cf.factorize_many(STACK, seed=3)
+            table = cf.compare_solvers([IRIS], solvers=["highs"], tasks=["lp"])
+        assert any(client.run(lambda: "conicfact.batch" in __import__("sys").modules).values())
+    assert_as_alone(results)
+    assert [row["verified"] for row in table.rows] == [True, True]
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    return cf.compare_solvers({"iris": IRIS, "tiny": IRIS * 1e-10}, solvers=SOLVERS, time_limit=30)
+
+
+def test_comparison_rows(comparison, tmp_path):
+    comparison.to_csv(tmp_path / "rows.csv")
+    rows = pd.read_csv(tmp_path / "rows.csv")
+    assert rows.shape == pd.DataFrame(comparison.rows).shape and len(rows) == 2 * 5 * 3
+    unsupported = (rows.solver == "HIGHS") & (rows.task == "sdp")
+    assert ((rows.outcome == "unsupported") == unsupported).all()
+    iris = rows[(rows.matrix == "iris") & ~unsupported]
+    assert iris.verified.all() and (iris.compile_time + iris.solve_time <= iris.time).all()
+    assert set(iris[iris.m == 2].answer) == {"outside"} and set(iris[iris.m == 3].answer) == {
+        "inside"
+    }
+    assert rows[rows.task == "factorize"].verified.all()
+    assert not rows[(rows.m == 2) & (rows.answer == "inside")].verified.any()
+    assert "10 ms" in repr(comparison) and comparison.environment["cvxpy"]
+
+
+def test_the_summary_and_the_profile_by_hand():
+    def row(solver, time, outcome):
+        return {
+            "task": "lp",
+            "solver": solver,
+            "time": time,
+            "outcome": outcome,
+            "verified": outcome == "verified",
+        }
+
+    rows = [
+        row("A", 1, "verified"),
+        row("B", 3, "verified"),
+        row("A", 0.1, "wrong claim"),
+        row("B", 8, "verified"),
+    ]
+    table = cf.Comparison(rows, 17, {})
+    a, b = table.summary(shift=1)
+    assert (a["verified"], a["wrong_claims"], a["mean_time"], b["mean_time"]) == pytest.approx(
+        (1, 1, 5, 5)
+    )
+    assert table.profile("lp") == {"A": [1, np.inf], "B": [3, 1]}
+
+
+def test_lies_crashes_and_timeouts_are_rows(monkeypatch):
+    def outcomes(**options):
+        table = cf.compare_solvers([IRIS], solvers=["clarabel"], tasks=["lp"], **options)
+        return {row["outcome"] for row in table.rows}
+
+    assert outcomes(time_limit=1e-9) == {"timeout"}
+    honest = tasks.primal_lp
+
+    def liar(*given):
+        t, alpha, B = honest(*given)
+        return -t, alpha, B
+
+    monkeypatch.setattr(tasks, "primal_lp", liar)
+    assert outcomes() == {"wrong claim"}
+    monkeypatch.setattr(tasks, "primal_lp", lambda *_: 1 / 0)
+    assert outcomes() == {"crash"}

@@ -1,0 +1,134 @@
+import pickle
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+import sympy
+from oracles import IRIS, ROOT, assert_exact, random_matrix
+
+import conicfact as cf
+
+ROWS = [[101, 10], [10, 2]]
+FORMS = [
+    ROWS,
+    tuple(map(tuple, ROWS)),
+    *(
+        np.array(ROWS, dtype=t)
+        for t in (
+            np.int8,
+            np.uint8,
+            np.uint64,
+            np.float16,
+            np.float32,
+            np.longdouble,
+            complex,
+            ">f8",
+        )
+    ),
+    np.array(ROWS).view(np.matrix),
+    np.ma.array(ROWS),
+    scipy.sparse.csr_array(ROWS),
+    scipy.sparse.coo_matrix(ROWS),
+    [[Fraction(x, 3) for x in row] for row in ROWS],
+    [[Decimal(x) / 10 for x in row] for row in ROWS],
+    sympy.Matrix(ROWS) / 7,
+    pd.DataFrame(ROWS),
+    pd.DataFrame(ROWS, dtype="Int64"),
+]
+
+
+@pytest.mark.parametrize("A", FORMS, ids=lambda A: type(A).__name__)
+def test_every_form_of_a_matrix(A):
+    f = cf.factorize(A, np.uint8(16))
+    assert f.m == 5 and f.verify() and f.certificate.verify(A) and f.exact().verify(A)
+    assert cf.bounds(A).lower == 5
+    assert cf.IntegerCone(np.int8(2), np.uint8(200)).contains(A)
+    assert not cf.ConditionCone(2, np.float32(100)).contains(A)
+
+
+def test_integers_past_floats_stay_exact():
+    big = 2**62 + 1
+    for A in (np.array([[big, big - 1], [big - 1, big]]), [[4 * big, 0.5], [0.5, 1]]):
+        assert_exact(cf.factorize(A).exact(), np.array(A, dtype=object), 1)
+
+
+def test_labels_come_back_and_rows_are_aligned():
+    names = ["w", "x", "y", "z"]
+    frame = pd.DataFrame(IRIS, names, names).iloc[[2, 0, 3, 1]]
+    f = cf.factorize(frame)
+    assert f.labels == f.certificate.labels == tuple(names) and np.allclose(f.reconstruct(), IRIS)
+    assert "y" in repr(f).splitlines()[2] and "<th>y</th>" in f._repr_html_()
+    with pytest.raises(cf.InputError, match="labels do not match"):
+        cf.factorize(frame.rename(index={"w": "other"}))
+
+
+def test_labels_from_a_file_survive_scaling_but_not_reordering():
+    A = cf.read_matrix(ROOT / "conicfact/data/iris.csv")
+    assert cf.factorize(pickle.loads(pickle.dumps(2 * A.copy()))).labels == A.labels
+    assert cf.factorize(A[::-1, ::-1]).labels is None
+    assert isinstance(A.sum(), float)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_asymmetry_from_rounding_is_averaged_and_the_input_is_left_alone(seed):
+    B = np.random.default_rng(seed).normal(size=(6, 6)).astype(np.float32) + 4 * np.eye(
+        6, dtype=np.float32
+    )
+    for A in (
+        np.linalg.inv(random_matrix(6, 10.0 ** (2 * seed + 1), seed)),
+        B @ random_matrix(6, 100, seed).astype(np.float32) @ B.T,
+    ):
+        before = A.copy()
+        A.flags.writeable = False
+        assert (A != A.T).any() and cf.factorize(A, time_limit=0).verify()
+        assert np.array_equal(A, before)
+
+
+@pytest.mark.parametrize(
+    ("A", "options", "message"),
+    [
+        ([[1, 2, 3], [4, 5, 6]], {}, "not square: 2 rows, 3 columns"),
+        ([[1, 2], [3]], {}, "row 1 has 1"),
+        (np.ones((50, 3)), {}, "50 observations"),
+        ([], {}, "empty"),
+        ([1, 2], {}, "square"),
+        (None, {}, "NoneType"),
+        ("A.csv", {}, "read_matrix"),
+        (np.ones((2, 2, 2)), {}, "factorize_many"),
+        (scipy.sparse.coo_array((10**6, 10**6)), {}, "limit of 1000"),
+        (np.broadcast_to(1.0, (10**6, 10**6)), {}, "limit of 1000"),
+        ([[1, np.nan], [0, 1]], {}, r"\[0, 1\] is NaN"),
+        ([[1, 0], [0, np.inf]], {}, r"\[1, 1\] is infinite"),
+        ([[1, 0], [0, "x"]], {}, r"\[1, 1\] is not a number"),
+        (sympy.Matrix([[sympy.Symbol("t")]]), {}, "not a number"),
+        ([[2, 1j], [-1j, 2]], {}, r"\[0, 1\] is complex"),
+        (np.ma.array(ROWS, mask=[[0, 1], [0, 0]]), {}, "masked"),
+        ([[10**400]], {}, "rescale"),
+        ([[2, 1], [1 + 1e-9, 2]], {}, r"not symmetric: entry \[0, 1\]"),
+        ([[10**17, 10**16], [10**16 + 1, 10**17]], {}, "not symmetric"),
+        ([[1e20, 0, 0], [0, 1, 0.5], [0, 0.1, 1]], {}, r"not symmetric: entry \[1, 2\]"),
+        ([[1, 2], [2, 1]], {}, r"smallest eigenvalue is -1\. ConditionCone\(2, c\)\.project"),
+        ([[1, 2], [2, 1]], {"m": 3}, "not positive definite"),
+        ([[1, 1], [1, 1]], {}, "singular"),
+        ([[10**40 + 1, 10**20], [10**20, 2]], {}, "condition number is past the limit"),
+        (ROWS, {"m": 0}, "m must be"),
+        (ROWS, {"m": 2.5}, "m must be"),
+        (ROWS, {"m": True}, "m must be"),
+        (ROWS, {"m": 10**16}, "limit"),
+        (ROWS, {"solver": "magic"}, "CLARABEL.*HIGHS.*SCS"),
+        (ROWS, {"method": "magic"}, "auto, conic"),
+        (ROWS, {"method": "eliminate", "solver": "scs"}, "uses no solver"),
+        (ROWS, {"objective": "max_sum"}, "needs a given m"),
+        (ROWS, {"time_limit": -1}, "time_limit"),
+        (ROWS, {"time_limit": float("nan")}, "time_limit"),
+        (ROWS, {"seed": -1}, "seed"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_names_the_cause(A, options, message):
+    with pytest.raises(cf.InputError, match=message) as caught:
+        cf.factorize(A, **options)
+    assert isinstance(caught.value, ValueError) and isinstance(caught.value, cf.ConicFactError)
