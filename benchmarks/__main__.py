@@ -36,9 +36,9 @@ def publish(name: str, text: str) -> None:
     """Put a section's text between its two markers in docs/benchmarks.md."""
     page = DOCS / "benchmarks.md"
     between = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    updated, count = between.subn(lambda _: text + "\n", page.read_text(encoding="utf-8"))
+    updated, count = between.subn(lambda _: text + "\n", page.read_text(encoding="utf-8"), 1)
     if count != 1:
-        raise SystemExit(f"{page.name} has no single place for {name}")
+        raise SystemExit(f"{page.name} has no place for {name}")
     with replacing(page) as stream:
         stream.write(updated.encode())
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,16 @@ def facets(run: Run) -> str:
 
 
 def _descend(P: Any, m: int, seed: int) -> Any:
-    try:
-        return Alternation(P, m, choose("CLARABEL"), np.random.default_rng(seed), Clock(120)).run()
-    except cf.UndecidedError:
-        return None
+    rng, rank = np.random.default_rng(seed), round(np.trace(P))
+    # A start that lies in Z(m) itself gives no form, so it is tilted until it does.
+    for tilt in (0, 0.05, 0.1, 0.2, 0.4, 0.8):
+        noise = rng.standard_normal(P.shape)
+        V = np.linalg.eigh(P + tilt * (noise + noise.T) / np.sqrt(8 * len(P)))[1][:, -rank:]
+        with suppress(cf.UndecidedError):
+            B = Alternation(V @ V.T, m, choose("CLARABEL"), rng, Clock(120)).run()
+            if B is not None:
+                return B
+    return None
 
 
 def search(run: Run) -> str:
@@ -63,9 +70,7 @@ def search(run: Run) -> str:
         ratios = [ratio_of(B) for B in forms]
         for B, ratio in zip(forms, ratios, strict=True):
             if ratio.high < conjectured.low:
-                print(
-                    f"COUNTEREXAMPLE at d = {d}, m = {m}: ratio {float(ratio.high)}, B = {B.tolist()}"
-                )
+                print(f"COUNTEREXAMPLE at m = {m}: ratio {float(ratio.high)}, B = {B.tolist()}")
         values = np.array([float(ratio.high) for ratio in ratios]) / float(conjectured.high)
         others = values[values > 1.001]
         rows.append(

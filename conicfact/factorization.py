@@ -105,7 +105,7 @@ def run(
                 part.guarantee(paper)
             reason = find_least(parts, clock)
         else:
-            clock.show(f"deciding m = {m}")
+            clock.caption = lambda: f"deciding m = {m}"
             _decide(matrix, parts, m)
             if objective is not None:
                 _maximize(parts, m)

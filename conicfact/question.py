@@ -41,6 +41,9 @@ class _Bracket:
 
     def narrow(self, solver: Solver | None, seed: int, clock: Clock) -> Iterator[None]:
         """Improve the ends, pausing before each costly step."""
+        clock.caption = lambda: (
+            f"{float(self.guarantee.value):.4f} ≤ c* ≤ {float(self.ratio.high):.4f}"
+        )
         try:
             yield
             self.guarantee = by_facets(self.d, self.m, clock) or self.guarantee
@@ -61,7 +64,6 @@ class _Bracket:
 
         rng, finished = np.random.default_rng(seed), 0
         for start in range(_STARTS):
-            clock.show(f"{float(self.guarantee.value):.4f} ≤ c* ≤ {float(self.ratio.high):.4f}")
             P = random_projector(self.d, 1 + start % (self.d - 1), rng)
             try:
                 B = Alternation(P, self.m, solver or choose(), rng, clock).run()

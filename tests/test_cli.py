@@ -31,6 +31,7 @@ def folder(tmp_path, monkeypatch):
         ("factor iris.csv --solver scs --solver-option max_iters=5000", 0, "least m = 3, proved"),
         ("factor iris.csv -m 2", 1, "outside Z(2)"),
         ("factor iris.csv -m 3 --objective max_sum", 0, "conic on HIGHS"),
+        ("factor hard.txt -m 9 --method eliminate --exact -o r.json", 0, "820 terms"),
         ("factor absent.csv", 2, "absent.csv: cannot be read"),
         ("factor indefinite.txt", 2, "ConditionCone(2, c).project"),
         ("factor iris.csv -m 0", 2, "m must be"),

@@ -83,6 +83,7 @@ def parser() -> argparse.ArgumentParser:
 
     command = new("factor", "factor a matrix, with the least m or within a given one")
     command.add_argument("file", metavar="FILE", help=_FILE)
+    command.add_argument("--exact", action="store_true", help="insist on exact rational weights")
     _factoring(command)
     _output(command, "save as .json, or export as .csv, .npz, .mat or .tex")
 

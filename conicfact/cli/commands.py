@@ -21,6 +21,8 @@ from conicfact.steps.bounds import bounds
 def _factor(args: Namespace) -> int:
     try:
         result = factorize(options.one_matrix(args), args.m, **options.factor_options(args))
+        if args.exact:
+            result.exact()
     except NotInConeError as error:
         outputs.deliver(args, error.certificate, "outside", f"{error}\n{error.certificate!r}")
         return OUTSIDE

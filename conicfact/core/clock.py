@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,6 +28,13 @@ class Clock:
         self.limit = limit
         self.start = time.monotonic()
         self.bar: Any = None
+        self.caption: Callable[[], str] = lambda: "working"
+
+    def unlimited(self) -> Clock:
+        """Return a clock with no deadline that keeps the same bar moving."""
+        other = copy.copy(self)
+        other.limit = math.inf
+        return other
 
     @property
     def elapsed(self) -> float:
@@ -49,14 +57,10 @@ class Clock:
     def check(self, needed: float = 0.0) -> None:
         """Raise OutOfTime unless `needed` seconds are left."""
         if self.bar is not None:
-            self.bar.update(min(self.elapsed, self.limit) - self.bar.n)
+            self.bar.set_description_str(self.caption(), refresh=False)
+            self.bar.update(min(self.elapsed, self.bar.total or math.inf) - self.bar.n)
         if self.left <= needed:
             raise OutOfTime(f"the time limit of {self.limit:g} s was reached")
-
-    def show(self, text: str) -> None:
-        """Put the current bracket on the bar."""
-        if self.bar is not None:
-            self.bar.set_description_str(text, refresh=False)
 
     @contextmanager
     def watched(self, progress: bool | None) -> Iterator[None]:

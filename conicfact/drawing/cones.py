@@ -86,7 +86,7 @@ def cones(c: float, m: int, A: Any = None, ax: Axes | None = None) -> Axes:
     -------
     matplotlib Axes
     """
-    c, polygon, ax = float(check_c(c)), _circle(_corners(m)), axes(ax, 5.4, 6)
+    c, polygon, ax = float(check_c(c)), _circle(_corners(m)), axes(ax, 5.2, 6.4)
     _draw(ax, (c - 1) / (c + 1), polygon, (f"K({c:g})", f"Z({m})"), "A")
     if A is not None:
         _mark(ax, A, IntegerCone(2, m), "A")
@@ -116,7 +116,7 @@ def dual_cones(c: float, m: int, B: Any = None, ax: Axes | None = None) -> Axes:
         raise InputError("K(1)* fills the whole picture; take c > 1")
     angles = _corners(m)
     half = np.diff(angles, append=angles[0] + 2 * np.pi) / 2
-    ax = axes(ax, 5.4, 6)
+    ax = axes(ax, 5.2, 6.4)
     _draw(
         ax,
         (c + 1) / (c - 1),

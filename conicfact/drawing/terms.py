@@ -54,7 +54,7 @@ def ellipse(result: Factorization, ax: Axes | None = None) -> Axes:
     """
     if len(_checked(result).Z) != 2:
         raise InputError("the ellipse needs d = 2; use heat_map")
-    ax, m, Z = axes(ax, 5.4, 6), result.m, result.Z.astype(float)
+    ax, m, Z = axes(ax, 5.2, 6.4), result.m, result.Z.astype(float)
     if m <= 30:
         x, y = np.mgrid[-m - 1 : m + 2, -m - 1 : m + 2]
         ax.scatter(x, y, s=max(1, 10 - m), color=GREY, linewidths=0)

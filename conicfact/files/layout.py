@@ -80,7 +80,8 @@ def _readings(rows: list[Row], above: list[Row], spaced: bool, first: int) -> It
     names = top[1:] if len(top) == len(rows) and rows[0].has_label else top
     corner = rows[0].start > first or names is not top
     counted = _counts(names) and names != ["1"] and len(names) == len(rows) - 1 > 0
-    if sorted(names) == sorted(side[1:]) and _are_labels(names, rows, first) or counted and (corner or all(named[1:])):
+    repeated = sorted(names) == sorted(side[1:]) and _are_labels(names, rows, first)
+    if repeated or (counted and (corner or all(named[1:]))):
         yield names, True
     if 2 * sum(named) > len(rows):
         yield None, True

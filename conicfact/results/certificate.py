@@ -85,6 +85,10 @@ class Certificate(Result):
             f"Certificate that m = {self.m} is too small",
             f"tr(BA) < 0, while zᵀBz ≥ 0 for every integer z with all |zᵢ| ≤ {self.m}",
         ]
+        used = np.flatnonzero((B != 0).any(axis=0))
+        if 0 < len(used) < len(B) > 6:
+            lines.append("rows and columns of zeros are not shown")
+            B, names = B[np.ix_(used, used)], [names[i] for i in used]
         return lines, display.excerpt("B", names, names, B)
 
 

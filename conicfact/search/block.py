@@ -75,7 +75,7 @@ class Block:
     def eliminate(self, m: int, attempts: int, guaranteed: bool = False) -> bool:
         """Try elimination at m. Where a theorem guarantees m, the deadline does not apply."""
         matrix, seed = self.matrix, self.settings.seed
-        clock = Clock() if guaranteed else self.clock
+        clock = self.clock.unlimited() if guaranteed else self.clock
         terms = eliminate_any(matrix, m, seed, clock, guaranteed=guaranteed, attempts=attempts)
         if (terms is None and guaranteed) or (terms is not None and matrix.d <= _REPLAY_D):
             terms = eliminate_any(matrix, m, seed, clock, exact=True, attempts=attempts)
@@ -86,7 +86,7 @@ class Block:
         """Find terms at an m no lower than the paper's bound, whatever the time."""
         if self.upper > m and not self.eliminate(m, 16, guaranteed=True):
             settings = replace(self.settings, method="project")
-            self.record(Decider(self.matrix, settings, Clock()).decide(m, math.inf))
+            self.record(Decider(self.matrix, settings, self.clock.unlimited()).decide(m, math.inf))
 
     def lower_by_elimination(self, floor: int) -> None:
         """Bisect on m by elimination alone."""

@@ -27,7 +27,7 @@ from conicfact.search.terms import Separator, Terms
 if TYPE_CHECKING:
     from conicfact.programs.solvers import Solver
 
-MAX_PROJECT_D = 128  # the reduction's tableau takes about 4 GB here
+MAX_PROJECT_D = 128  # memory grows like d⁴, and is some gigabytes here
 MAX_CONIC_D = 40
 _SMALL_D, _SMALL_BOX = 4, 1500
 

@@ -30,14 +30,12 @@ def find_least(blocks: list[Block], clock: Clock) -> str:
         floor = lower()  # no block needs to do better than the worst one
         for block in sorted(blocks, key=lambda block: -block.upper):
             if block.upper > floor:
-                clock.show(f"{lower()} ≤ least m ≤ {upper()}")
                 step(block, floor)
                 floor = max(floor, block.upper)
 
     def raise_each(step: Callable[[Block, int], None]) -> None:
         for block in sorted(blocks, key=lambda block: -block.upper):
             if block.upper > lower():
-                clock.show(f"{lower()} ≤ least m ≤ {upper()}")
                 step(block, lower())
 
     def by_parts(most: int, reach: float, hard_only: bool = False) -> None:
@@ -52,6 +50,7 @@ def find_least(blocks: list[Block], clock: Clock) -> str:
         )
 
     cheap = min(_CHEAP, clock.reach)
+    clock.caption = lambda: f"{lower()} ≤ least m ≤ {upper()}"
     try:
         lower_each(Block.lower_by_elimination)
         if blocks[0].settings.method != "eliminate":

@@ -20,7 +20,7 @@ from conicfact.search import assembly, distance
 from conicfact.search.decision import MAX_CONIC_D, Settings
 from conicfact.search.direct import negative_separator
 from conicfact.search.plans import find_within
-from conicfact.steps.bounds import assured_m
+from conicfact.steps.bounds import assured_m, bounds
 from conicfact.steps.cones import Cone
 from conicfact.steps.integer_dual import IntegerDual, box_columns
 
@@ -95,8 +95,8 @@ class IntegerCone(Cone):
                 return embedded(
                     negative_separator(part.matrix, self.m, clock).B, part.index, self.d
                 )
-        # The theorem answers for the other blocks, with nothing to construct.
-        doubtful = [part for part in parts if (assured_m(part.matrix) or self.m + 1) > self.m]
+        # The bounds answer for the other blocks, with nothing to construct.
+        doubtful = [part for part in parts if not _by_theorem(part.matrix, self.m)]
         try:
             outside = find_within(doubtful, self.m, assured_m)
         except UndecidedError as doubt:
@@ -131,3 +131,10 @@ class IntegerCone(Cone):
 
         columns = box_columns(self.d, self.m)
         return [pack(expr) == columns.T @ cp.Variable(len(columns), nonneg=True)]
+
+
+def _by_theorem(block: Symmetric, m: int) -> bool:
+    if assured_m(block) is None:
+        return False
+    known = bounds(block)
+    return m >= min(known.paper, known.trace, known.logarithmic)
