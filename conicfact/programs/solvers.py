@@ -13,7 +13,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from conicfact.core.clock import Clock
+from conicfact.core.clock import Clock, OutOfTime
 from conicfact.errors import InputError, UndecidedError
 
 _DEFAULTS: dict[str, dict[str, Any]] = {
@@ -64,15 +64,19 @@ class Solver:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # "may be inaccurate": everything is verified
-                options = self._options(clock.left)
-                verbose = bool(options.pop("verbose", False))
                 data, chain, inverse = problem.get_problem_data(
-                    self.name, solver_opts=dict(options)
+                    self.name, solver_opts=dict(self.options)
                 )
                 compiled = time.perf_counter()
+                reserve = _overrun(self.name, data)
+                clock.check(reserve)
+                options = self._options(clock.left - reserve)
+                verbose = bool(options.pop("verbose", False))
                 raw = chain.solve_via_data(problem, data, False, verbose, options)
                 solved = time.perf_counter()
                 solution = chain.invert(raw, inverse)
+        except OutOfTime:
+            raise
         except Exception as error:  # each solver has exception types of its own
             raise SolverFailed(f"{self.name} failed: {error}") from error
         status = _own_status(self.name, raw) or str(solution.status)
@@ -82,11 +86,12 @@ class Solver:
         claimed = solution.status == cp.OPTIMAL
         count = None if count is None else int(count)
         self.log.append(Report(status, claimed, count, compiled - start, solved - compiled))
+        if not claimed:
+            clock.check(reserve)
         if solution.status in cp.settings.SOLUTION_PRESENT:
             problem.unpack(solution)
             if all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables()):
                 return
-        clock.check()
         raise SolverFailed(f"{self.name} returned no solution (status: {status})")
 
     def _options(self, seconds: float) -> dict[str, Any]:
@@ -102,6 +107,12 @@ class Solver:
                 given = options.get("scipy_options", {})
                 options["scipy_options"] = {"method": "highs", "time_limit": seconds, **given}
         return options
+
+
+def _overrun(name: str, data: Any) -> float:
+    """Estimate how far past its limit a solver may run: it never stops inside a factorization."""
+    factorizations = {"SCS": 1, "CLARABEL": 2}.get(name, 0)
+    return factorizations and factorizations * 3e-9 * data["A"].nnz ** 2 / max(data["A"].shape)
 
 
 def _own_status(name: str, raw: Any) -> str | None:

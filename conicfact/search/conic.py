@@ -33,9 +33,8 @@ def conic_pool(pricer: Pricer, m: int, *warm: Ints) -> Pool:
 
 
 def columns_in_time(y: Floats, clock: Clock) -> Floats:
-    """Pack the pool, unless compiling and factoring it once would overrun the time limit."""
-    n = packed_size(y.shape[1])
-    clock.check(len(y) * n * (2e-6 + 2e-9 * n))
+    """Pack the pool, unless cvxpy's compiling it would overrun the time limit."""
+    clock.check(1e-6 * len(y) * packed_size(y.shape[1]))
     return pack_squares(y)
 
 
