@@ -53,7 +53,7 @@ def pack_squares(vectors: Floats, order: Literal["C", "F"] = "C") -> Floats:
     return result
 
 
-def outer_sum(vectors: Floats, weights: Floats) -> Floats:
+def outer_sum(vectors: Floats | Ints, weights: Floats) -> Floats:
     """Return Σ wᵢyᵢyᵢᵀ over the rows y, for weights ≥ 0."""
     scaled = vectors * np.sqrt(weights)[:, None]
     return scaled.T @ scaled

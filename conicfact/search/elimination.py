@@ -17,7 +17,6 @@ from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric
 from conicfact.core.packing import outer_sum, packed_size
 from conicfact.core.types import EPS, Ints
-from conicfact.results.residual import relative_residual
 from conicfact.search.terms import Terms
 
 _WIDE_BYTES = 100e6
@@ -84,40 +83,43 @@ def eliminate(
         ).any():
             return None
         rows, shares = _outcomes(row * m if exact else row / a * m, a if exact else 1.0, rng, dtype)
-        rest = rest[np.ix_(others, others)]
+        place, kept = slice(count, count + len(rows)), np.ix_(others, others)
         if exact:
             denominator *= m * m
-            rest = rest * (m * m) - rational.weighted_sum(rows, shares)
+            rest = rest[kept] * (m * m) - rational.weighted_sum(rows, shares)
             shares = rational.as_fractions(shares, denominator)
         else:
             shares = shares * (a / m / m)
-            rest -= outer_sum(rows.astype(float), shares)
-        _store(vectors, weights, count, rows, shares, active[p], active[others], m)
-        active, count = active[others], count + len(rows)
+        _store(vectors[place], weights[place], rows, shares, active[p], active[others], m)
+        if not exact:
+            # The terms are read back as stored, so the pivot's row is now its final residual.
+            rest = rest - outer_sum(vectors[place].take(active, axis=1), weights[place])
+            errors = np.abs(rest[p]) / matrix.scale[active] / matrix.scale[active[p]]
+            if not errors.max() <= TOLERANCE / 2:
+                return None
+            rest = rest[kept]
+        active, count = active[others], place.stop
     vectors, weights = vectors[:count], weights[:count]
     terms = (
         Terms.exactly(vectors, weights, "eliminate")
         if exact
         else Terms(vectors, weights, "eliminate")
     )
-    if terms.m > m or not (exact or relative_residual(matrix, vectors, weights) <= TOLERANCE / 2):
-        return None
-    return terms
+    return terms if terms.m <= m else None
 
 
 def _store(
-    vectors: Ints, weights: NDArray[Any], first: int, rows: Ints, shares: NDArray[Any],
-    pivot: int, others: Ints, m: int,
+    vectors: Ints, weights: NDArray[Any], rows: Ints, shares: NDArray[Any], pivot: int,
+    others: Ints, m: int,
 ) -> None:  # fmt: skip
     """Write one step's terms, each divided by its gcd."""
     divisors = np.gcd(m, np.gcd.reduce(rows[:, :8], axis=1).astype(np.int64))
     common = np.flatnonzero(divisors > 1)
     divisors[common] = np.gcd(m, np.gcd.reduce(rows[common], axis=1))
     rows[common] //= divisors[common, None].astype(rows.dtype)
-    place = slice(first, first + len(rows))
-    vectors[place, others] = rows
-    vectors[place, pivot] = m // divisors
-    weights[place] = shares * divisors.astype(weights.dtype) ** 2
+    vectors[:, others] = rows
+    vectors[:, pivot] = m // divisors
+    weights[:] = shares * divisors.astype(weights.dtype) ** 2
 
 
 def eliminate_any(
