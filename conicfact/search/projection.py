@@ -67,6 +67,8 @@ class Projection:
         if self.share and self.rounds - self.adapted >= (5 if rich else 20):
             self.adapted = self.rounds
             self.norm.adapt(y, self.clock)
+        elif rich:  # the new columns fill the gaps that the adapted norm made stiff
+            self.norm = Norm(self.d)
         R = self.target - outer_sum(y, weights)
         while True:
             before = np.linalg.norm(R)
