@@ -106,6 +106,7 @@ def _whole(problem: Problem, solver: Solver, clock: Clock) -> Row:
         found.method == "conic" or problem.matrix.d == 1 or found.method == "direct"
     )
     answer = f"m = {found.m}" if found.is_minimal else f"{found.lower_bound} ≤ m ≤ {found.m}"
+    answer = answer if problem.m is None else "inside"
     return row | {"answer": answer, "verified": settled and found.verify()}
 
 

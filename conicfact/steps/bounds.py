@@ -1,4 +1,4 @@
-"""How large m needs to be: the theorem's bound, two sharper ones, and one from below."""
+"""How large m needs to be: the theorem's bound, two of our own, and one from below."""
 
 from __future__ import annotations
 
