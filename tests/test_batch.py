@@ -1,3 +1,5 @@
+import os
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -42,6 +44,16 @@ def test_ctrl_c_keeps_the_finished_results(monkeypatch):
     monkeypatch.setattr("conicfact.search.pool.Pool.converge", interrupt)
     first, *rest = cf.factorize_many([np.eye(2), random_matrix(8, 1e4, 0), np.eye(2)])
     assert first.m == 1 and all(isinstance(error, cf.UndecidedError) for error in rest)
+
+
+def test_a_dead_worker_costs_only_its_own_matrix():
+    class Deadly:
+        def __array__(self, *_, **__):
+            os._exit(1)
+
+    results = cf.factorize_many([np.eye(2), Deadly(), (k for k in "no pickle"), [[5]]], n_jobs=2)
+    kinds = [cf.Factorization, cf.UndecidedError, cf.UndecidedError, cf.Factorization]
+    assert [type(result) for result in results] == kinds
 
 
 def test_the_same_calls_run_on_a_dask_cluster():

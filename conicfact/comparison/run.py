@@ -11,7 +11,7 @@ import numpy as np
 
 from conicfact.comparison.families import FAMILIES, Case
 from conicfact.comparison.table import Comparison, environment
-from conicfact.comparison.tasks import TASKS, Problem, measure
+from conicfact.comparison.tasks import TASKS, Problem, empty_row, measure
 from conicfact.core import limits
 from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric, as_symmetric
@@ -103,7 +103,10 @@ def compare_solvers(
                     head | {"m": problem.m, "task": task, "columns": columns, "solver": solver.name}
                 )
                 jobs.append((task, problem, solver.name, solver.options, seconds))
-    rows = dict(run_jobs(measure, jobs, n_jobs, progress))
+    rows = {
+        k: empty_row("crash", str(row)) if isinstance(row, UndecidedError) else row
+        for k, row in run_jobs(measure, jobs, n_jobs, progress)
+    }
     return Comparison([head | rows[k] for k, head in enumerate(heads)], seconds, environment())
 
 

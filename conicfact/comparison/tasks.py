@@ -124,13 +124,17 @@ def _warm_up(name: str) -> None:
         run([[3.0, 2.5], [2.5, 2.2]], None, Settings("conic", Solver(name)), Clock(5))
 
 
+def empty_row(outcome: str, error: str | None = None) -> Row:
+    """Return the row of a run that measured nothing."""
+    row: Row = {"outcome": outcome, "status": None, "claimed": False, "verified": False}
+    figures = ["answer", "residual", "terms", "iterations", "compile_time", "solve_time", "time"]
+    return row | dict.fromkeys(figures) | {"error": error}
+
+
 def measure(task: str, problem: Problem, name: str, options: dict[str, Any], seconds: float) -> Row:
     """Run one task on one solver. Whatever happens becomes a row."""
     solver = Solver(name, options)
-    row: Row = {"outcome": "unsupported", "status": None, "claimed": False, "verified": False}
-    row |= dict.fromkeys(
-        ["answer", "residual", "terms", "iterations", "compile_time", "solve_time", "time", "error"]
-    )
+    row = empty_row("unsupported")
     if task == "sdp" and not solver.takes_sdp:
         return row
     _warm_up(name)

@@ -55,7 +55,7 @@ def pack_squares(vectors: Floats, order: Literal["C", "F"] = "C") -> Floats:
 
 def outer_sum(vectors: Floats | Ints, weights: Floats) -> Floats:
     """Return Σ wᵢyᵢyᵢᵀ over the rows y, for weights ≥ 0."""
-    scaled = vectors * np.sqrt(weights)[:, None]
+    scaled: Floats = np.sqrt(weights)[:, None] * vectors
     return scaled.T @ scaled
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import operator
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from functools import cache
+from pickle import PicklingError
 from typing import Any
 
 from conicfact.core.clock import progress_bar
-from conicfact.errors import InputError
+from conicfact.errors import InputError, UndecidedError
 
 
 @cache
@@ -32,27 +34,60 @@ def run_jobs(
     n_jobs: Any,
     progress: bool | None,
 ) -> Iterator[tuple[int, Any]]:
-    """Yield each job's index and result as it finishes, under one progress bar."""
-    from joblib import Parallel, delayed
+    """Yield each job's index and result as it finishes, under one progress bar.
 
+    A job that kills its worker, or cannot be sent to one, has an UndecidedError for its result.
+    """
     if n_jobs is not None and not (
         hasattr(n_jobs, "__index__") and (n_jobs := operator.index(n_jobs))
     ):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator_unordered")
-    except ValueError:  # a back end that can only return a list
-        parallel = Parallel(n_jobs=n_jobs)
     bar = progress_bar(progress, total=len(jobs), unit="run")
-    finished = parallel(delayed(_job)(function, k, job) for k, job in enumerate(jobs))
     try:
-        for item in finished:
+        for item in _despite_losses(function, dict(enumerate(jobs)), n_jobs):
             if bar is not None:
                 bar.update()
             yield item
     finally:
         if bar is not None:
             bar.close()
+
+
+def _despite_losses(
+    function: Callable[..., Any], jobs: dict[int, tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[tuple[int, Any]]:
+    """Run the jobs. A dead worker stops them all, so bisect the rest to find the culprit."""
+    left = dict(jobs)
+    try:
+        for index, result in _in_parallel(function, jobs, n_jobs):
+            del left[index]
+            yield index, result
+    except (BrokenExecutor, PicklingError) as error:
+        if len(jobs) == 1:
+            cause = str(error).partition("\n")[0]
+            yield from (
+                (index, UndecidedError(f"no worker could run it: {cause}")) for index in left
+            )
+            return
+        items = list(left.items())
+        for half in (items[: len(items) // 2], items[len(items) // 2 :]):
+            yield from _despite_losses(function, dict(half), n_jobs)
+
+
+def _in_parallel(
+    function: Callable[..., Any], jobs: dict[int, tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[tuple[int, Any]]:
+    from joblib import Parallel, delayed
+
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator_unordered")
+    except ValueError:  # a back end that can only return a list
+        parallel = Parallel(n_jobs=n_jobs)
+    finished = parallel(delayed(_job)(function, k, job) for k, job in jobs.items())
+    try:
+        for item in finished:  # noqa: UP028 (`yield from` would close it outside the filter below)
+            yield item
+    finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib remarks on the jobs that Ctrl-C cancelled
             getattr(finished, "close", list)()

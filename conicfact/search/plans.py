@@ -120,7 +120,7 @@ def _search_within(block: Block, m: int, assured: bool) -> None:
     by_solver = block.settings.route(d, m) == "conic"
     if not assured and not by_solver and method != "project":
         # On a small block, the search costs less than a few failed eliminations.
-        attempts = 1 if method == "auto" and d <= _LARGE_D else 8 if d <= 100 else 2
+        attempts = 1 if method == "auto" and d <= 24 else 8 if d <= 100 else 2
         steps.append(lambda: block.eliminate(m, attempts))
     if by_solver or method == "project" or (method == "auto" and not assured):
         if d > _LARGE_D and not assured:
