@@ -34,7 +34,7 @@ def bundled(run: Run) -> str:
             yield f"{name}, covariance", np.cov(data.T)
             yield f"{name}, correlation", np.corrcoef(data.T)
 
-    run.save(cf.plot.factorization(cf.factorize([[26, 6.3], [6.3, 2]])).figure, "ellipse")
+    run.save(cf.plot.factorization(cf.factorize([[27, 7], [7, 2]])).figure, "ellipse")
     return _table(matrices())
 
 

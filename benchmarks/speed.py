@@ -102,7 +102,7 @@ def scaling(run: Run) -> str:
 
 def sweep(run: Run) -> str:
     """Time one sweep on one worker and on two, with the workers' start-up included."""
-    stack = [random_matrix(12, 1e4, seed) for seed in range(run.pick(4, 600))]
+    stack = [random_matrix(12, 1e4, seed) for seed in range(run.pick(4, 300))]
     (one, slow), (two, fast) = (
         timed(cf.factorize_many, stack, n_jobs=n, time_limit=None, progress=False) for n in (1, 2)
     )

@@ -1,0 +1,78 @@
+"""The promises in docs/architecture.md."""
+
+import argparse
+import ast
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import conicfact as cf
+from conicfact.cli.arguments import parser
+
+ROOT = Path(__file__).parent.parent
+
+
+def layers():
+    table = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("\n\n")[2]
+    rows = [line.split("|")[1] for line in table.splitlines()[2:]]
+    return {name: depth for depth, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
+
+
+def test_imports_point_down():
+    depth, upward = layers() | {"_version": 99}, set()
+    for path in (ROOT / "conicfact").rglob("*.py"):
+        place = path.relative_to(ROOT / "conicfact").with_suffix("").parts
+        if place[0] in ("__init__", "__main__"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("conicfact"):
+                target = f"{node.module}.{node.names[0].name}".split(".")[1]
+                if depth[target] < depth[place[0]]:
+                    upward.add((".".join(place), target))
+    assert upward == {
+        ("errors", "results"),  # for a type annotation only
+        ("results.base", "files"),
+        ("results.factorization", "files"),
+        ("results.factorization", "search"),
+    }
+
+
+def public():
+    """Yield each public function, class, method and property with its name."""
+    top = {name: getattr(cf, name) for name in cf.__all__ if name != "__version__"}
+    top |= {f"plot.{name}": getattr(cf.plot, name) for name in cf.plot.__all__}
+    top["ConditionCone.dual.margin"] = cf.ConditionCone(2, 1).dual.margin
+    for name, thing in top.items():
+        yield name, thing
+        for base in thing.__mro__ if inspect.isclass(thing) else []:
+            if base.__module__.startswith("conicfact"):
+                yield from ((f"{name}.{k}", v) for k, v in vars(base).items() if is_member(k, v))
+
+
+def is_member(name, value):
+    return name[0] != "_" and (inspect.isfunction(value) or hasattr(value, "__get__"))
+
+
+def interface():
+    for name, thing in public():
+        yield name
+        if dataclasses.is_dataclass(thing):
+            yield from (f"{name}.{f.name}" for f in dataclasses.fields(thing) if f.name[0] != "_")
+        elif inspect.isfunction(thing) or inspect.ismethod(thing):
+            for k, p in enumerate(inspect.signature(thing).parameters.values()):
+                place = k if p.kind is p.POSITIONAL_OR_KEYWORD else "*"
+                if p.name != "self":
+                    yield f"{name}({place}: {p.replace(annotation=p.empty)})"
+    (commands,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for name, command in commands.choices.items():
+        for action in command._actions[1:]:
+            yield from (f"conicfact {name} {f}" for f in action.option_strings or [action.dest])
+
+
+def test_the_public_interface_is_the_recorded_one():
+    assert set(interface()) == set((ROOT / "tests/data/interface.txt").read_text().splitlines())
+
+
+def test_everything_public_has_a_docstring():
+    assert [name for name, thing in public() if not thing.__doc__] == []
