@@ -55,7 +55,7 @@ def pack_squares(vectors: Floats, order: Literal["C", "F"] = "C") -> Floats:
 
 def outer_sum(vectors: Floats | Ints, weights: Floats) -> Floats:
     """Return Σ wᵢyᵢyᵢᵀ over the rows y, for weights ≥ 0."""
-    scaled: Floats = np.sqrt(weights)[:, None] * vectors
+    scaled = np.multiply(vectors, np.sqrt(weights)[:, None])
     return scaled.T @ scaled
 
 
