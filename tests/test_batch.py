@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import IRIS, SOLVERS, random_matrix
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import conicfact as cf
 from conicfact.comparison import tasks
+from conicfact.core.threads import one_thread
 from conicfact.core.workers import run_jobs
 
 STACK = np.array([random_matrix(5, 300, seed) for seed in range(6)])
@@ -27,6 +28,19 @@ def test_results_are_in_order_and_do_not_depend_on_n_jobs(n_jobs):
     assert isinstance(bad, cf.InputError) and outside.certificate.verify(IRIS) and good.m == 1
     ((_, pools),) = run_jobs(threadpool_info, [()], n_jobs, False)
     assert {pool["num_threads"] for pool in pools} == {1}
+
+
+def test_overlapping_thread_limits_restore_the_callers_setting():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    cf.factorize(IRIS)  # loads the libraries
+    with threadpool_limits(2):
+        before, first, second = counts(), one_thread(), one_thread()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == before
 
 
 def test_bad_options_are_refused_once():

@@ -30,6 +30,7 @@ def folder(tmp_path, monkeypatch):
         ("demo", 0, "Why m = 2 cannot work"),
         ("factor iris.csv --solver scs --solver-option max_iters=5000", 0, "least m = 3, proved"),
         ("factor iris.csv -m 2", 1, "outside Z(2)"),
+        ("factor iris.csv -m 2 -o terms.csv", 1, "terms.csv was not written"),
         ("factor iris.csv -m 3 --objective max_sum", 0, "conic on HIGHS"),
         ("factor hard.txt -m 9 --method eliminate --exact -o r.json", 0, "820 terms"),
         ("factor absent.csv", 2, "absent.csv: cannot be read"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -89,6 +90,10 @@ def deliver(args: Namespace, result: Result, status: str, text: str | None = Non
             result.save(args.output)
         elif args.output and isinstance(result, Factorization):
             result.export(args.output)
+        elif args.output:
+            warnings.warn(
+                f"{args.output} was not written: save a certificate as .json", stacklevel=1
+            )
         draw(args, lambda ax: picture_of(result, ax))
     except InputError:
         if not args.json:

@@ -6,25 +6,17 @@ import operator
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from functools import cache
 from pickle import PicklingError
 from typing import Any
 
 from conicfact.core.clock import progress_bar
+from conicfact.core.threads import one_thread
 from conicfact.errors import InputError, UndecidedError
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def _job(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -> tuple[int, Any]:
     # One thread even for one job, so that rounding does not depend on n_jobs either.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return index, function(*arguments)
 
 

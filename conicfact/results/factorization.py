@@ -205,7 +205,8 @@ class Factorization(Result):
             return f"{self.lower_bound} ≤ least m ≤ {self.m} ({why})"
         if self.is_exact:
             return f"least m = {self.m}, proved"
-        return f"m = {self.m}, to within the residual; a smaller m is proved impossible"
+        below = "; a smaller m is proved impossible" * (self.m > 1)
+        return f"m = {self.m}, to within the residual{below}"
 
     def _content(self) -> tuple[list[str], list[list[str]]]:
         d, r = self.Z.shape

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ import numpy as np
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.matrices import Symmetric
 from conicfact.core.spectrum import definiteness, is_firmly_definite
+from conicfact.core.threads import one_thread
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import UndecidedError
 from conicfact.lattice.box import box_size, within
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 MAX_PROJECT_D = 128  # memory grows like d⁴, and is some gigabytes here
 MAX_CONIC_D = 40
 _SMALL_D, _SMALL_BOX = 4, 1500
+_ONE_THREAD_D = 60  # up to here more threads are slower, and far slower on a busy machine
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,10 @@ class Decider:
                 return terms
             near = self.settings.forgive and within_rounding(self.matrix, self.frame, terms)
             return near or separator
+        with one_thread() if self.matrix.d <= _ONE_THREAD_D else nullcontext():
+            return self._search(route, m, reach)
+
+    def _search(self, route: str, m: int, reach: float) -> Terms | Separator | None:
         try:
             return self._generate(route, m, reach)
         except UndecidedError as error:
