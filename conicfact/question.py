@@ -71,9 +71,11 @@ class _Bracket:
                 raise
             except UndecidedError:
                 continue
+            if B is None:
+                continue
             finished += 1
             self.note = f"; {finished} runs of the LP-SDP alternation found nothing lower"
-            if B is not None and (ratio := ratio_of(B)).high < self.ratio.low:
+            if (ratio := ratio_of(B)).high < self.ratio.low:
                 self.B, self.ratio, self.origin = B, ratio, "the LP-SDP alternation"
                 yield
 

@@ -143,6 +143,12 @@ def test_alternation_descends_to_a_local_minimum(d, m, solver):
     assert depth(np.eye(d) + (ratio(B) - 1) * V @ V.T, m) == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.parametrize("iterations", [1, 10, 100])
+def test_a_crippled_solver_leaves_the_bracket_valid(iterations):
+    found = cf.threshold(6, 1, solver="scs", solver_options={"max_iters": iterations}, time_limit=2)
+    assert found.verify() and found.upper == pytest.approx(conjectured(1))
+
+
 def test_a_lower_ratio_from_the_search_would_be_reported(monkeypatch):
     # Start from a worse form than the known one, so that the search has something to find.
     worse = np.zeros((6, 6), dtype=object)

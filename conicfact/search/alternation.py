@@ -6,6 +6,7 @@ For that B, the SDP over I ⪯ A ⪯ cI gives the next P. The ratio never rises.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -53,6 +54,8 @@ class Alternation:
             if B is None:
                 return None
             self.c = float_ratio(B)
+            if not 0 < self.c < math.inf:  # only from an inaccurate solve
+                return None
             if self.c > before * (1 - 1e-4):
                 break
             before, self.P = self.c, self._next_projector(B)
@@ -61,7 +64,7 @@ class Alternation:
             for integers in _integer_versions(B):
                 found = violators(integers, self.m, self.clock)
                 if not len(found):
-                    return integers
+                    return integers if rational.semidefinite_rank(integers) is None else None
                 if self.pool.add(found):
                     break
             else:
