@@ -128,7 +128,7 @@ def mat_arrays(data: bytes) -> list[Found]:
     shapes = {name: shape for name, shape, kind in listing if kind.startswith(_MAT_CLASSES)}
 
     def load(name: str) -> Any:
-        return _dense(loadmat(io.BytesIO(data), variable_names=[name])[name])
+        return _dense(loadmat(io.BytesIO(data), variable_names=[name], spmatrix=False)[name])
 
     # MATLAB stacks matrices along the last axis.
     pages = {

@@ -56,5 +56,5 @@ def market_matrix(text: str) -> list[Found]:
     if len(body) != expected:
         raise InputError(f"the header promises {expected} entries, but {len(body)} follow")
     clean = "\n".join(["%%MatrixMarket " + " ".join(banner[1:]), " ".join(size), *body, ""])
-    matrix: Any = mmread(io.StringIO(clean))
+    matrix: Any = mmread(io.StringIO(clean), spmatrix=False)
     return [Found("", f"{d}×{d}", lambda: matrix.toarray() if sparse else np.asarray(matrix))]

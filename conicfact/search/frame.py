@@ -36,6 +36,7 @@ class Frame:
         T = basis.T / roots[:, None] / matrix.scale
         inverse = basis * roots * matrix.scale[:, None]
         stretch = roots[-1] / roots[0]
+        target: Floats
         if stretch < 30 or matrix.d > EXACT_D:
             target = T @ matrix.values @ T.T
             return cls(T, inverse, (target + target.T) / 2, 4 * EPS * stretch**2)

@@ -82,5 +82,5 @@ class Projection:
         # Gradient steps crawl near the boundary of the cone, where an active set still finishes.
         self.active_set = self.d <= ACTIVE_SET_D and self.rounds >= 40
         B, tolerance = self._form(self.norm.gradient(R))
-        converged = quadratic(B, y).min() > -tolerance
+        converged = bool(quadratic(B, y).min() > -tolerance)
         return Fit(weights, B, tolerance, converged, len(y) // 10, _miss(R))

@@ -85,7 +85,7 @@ class ConditionDual(Cone):
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         # Moreau: X is its projection on the dual cone, minus that of -X on the cone.
         values, vectors = np.linalg.eigh(matrix.values)
-        values = values + clip_spectrum(-values, float(self.c))
+        values += clip_spectrum(-values, float(self.c))
         if (short := _margin(values, float(self.c))) < 0:  # only by rounding
             values[values < 0] *= max(0, 1 - 2 * short / (float(self.c) * values[values < 0].sum()))
         return (vectors * values) @ vectors.T
