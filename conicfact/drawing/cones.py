@@ -153,7 +153,7 @@ def spectrum(B: Any, c: float | None = None, ax: Axes | None = None) -> Axes:
     values = np.linalg.eigvalsh(as_symmetric(B).values)[::-1]
     values = values / (np.abs(values).max() or 1)
     plus, minus = values > 1e-14, values < -1e-14
-    positive, negative = values[plus].sum(), -values[minus].sum()
+    positive, negative = float(values[plus].sum()), float(-values[minus].sum())
     ratio = positive / negative if negative else np.inf
     c = float(check_c(c)) if c is not None else max(ratio, 1) if negative else 1.0
     ax, place = axes(ax), np.arange(1, len(values) + 1)

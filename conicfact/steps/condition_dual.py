@@ -87,7 +87,8 @@ class ConditionDual(Cone):
         values, vectors = np.linalg.eigh(matrix.values)
         values += clip_spectrum(-values, float(self.c))
         if (short := _margin(values, float(self.c))) < 0:  # only by rounding
-            values[values < 0] *= max(0, 1 - 2 * short / (float(self.c) * values[values < 0].sum()))
+            negative = float(self.c) * float(values[values < 0].sum())
+            values[values < 0] *= max(0.0, 1 - 2 * short / negative)
         return (vectors * values) @ vectors.T
 
     def _constraints(self, expr: Any) -> list[Any]:
