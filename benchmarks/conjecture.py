@@ -12,6 +12,7 @@ from benchmarks.common import Run, duration, require, table, timed
 from benchmarks.projectors import structured
 from conicfact.core.clock import Clock
 from conicfact.core.workers import run_jobs
+from conicfact.lattice.facets import _known
 from conicfact.programs.solvers import choose
 from conicfact.results.guarantees import plane_form, ratio_of
 from conicfact.search.alternation import Alternation, random_projector
@@ -22,6 +23,7 @@ def facets(run: Run) -> str:
     full = [(2, 1), (2, 2), (2, 3), (2, 4), *((3, m) for m in range(1, 7)), (4, 1), (4, 2), (5, 1)]
     rows = []
     for d, m in run.pick([(2, 2), (3, 2)], full):
+        _known.clear()  # an earlier section may have listed them
         found, seconds = timed(cf.IntegerCone(d, m).facets)
         exact = cf.threshold(d, m, time_limit=None)
         require(exact.exact and exact.verify(), repr(exact))

@@ -83,10 +83,10 @@ def eliminate(
         ).any():
             return None
         rows, shares = _outcomes(row * m if exact else row / a * m, a if exact else 1.0, rng, dtype)
-        place, kept = slice(count, count + len(rows)), np.ix_(others, others)
+        place = slice(count, count + len(rows))
         if exact:
             denominator *= m * m
-            rest = rest[kept] * (m * m) - rational.weighted_sum(rows, shares)
+            rest = _without(rest, p) * (m * m) - rational.weighted_sum(rows, shares)
             shares = rational.as_fractions(shares, denominator)
         else:
             shares = shares * (a / m / m)
@@ -97,7 +97,7 @@ def eliminate(
             errors = np.abs(rest[p]) / matrix.scale[active] / matrix.scale[active[p]]
             if not errors.max() <= TOLERANCE / 2:
                 return None
-            rest = rest[kept]
+            rest = _without(rest, p)
         active, count = active[others], place.stop
     vectors, weights = vectors[:count], weights[:count]
     terms = (
@@ -106,6 +106,12 @@ def eliminate(
         else Terms(vectors, weights, "eliminate")
     )
     return terms if terms.m <= m else None
+
+
+def _without(matrix: NDArray[Any], p: int) -> NDArray[Any]:
+    """Drop row and column p, by slices, which copy faster than an index does."""
+    parts = (slice(p), slice(p + 1, None))
+    return np.block([[matrix[i, j] for j in parts] for i in parts])
 
 
 def _store(
@@ -117,7 +123,11 @@ def _store(
     common = np.flatnonzero(divisors > 1)
     divisors[common] = np.gcd(m, np.gcd.reduce(rows[common], axis=1))
     rows[common] //= divisors[common, None].astype(rows.dtype)
-    vectors[:, others] = rows
+    # Gathering from rows padded with a zero is faster than scattering them.
+    source = np.zeros(vectors.shape[1], dtype=int)
+    source[others] = 1 + np.arange(len(others))
+    padded = np.hstack([np.zeros((len(rows), 1), vectors.dtype), rows], dtype=vectors.dtype)
+    padded.take(source, axis=1, out=vectors, mode="clip")
     vectors[:, pivot] = m // divisors
     weights[:] = shares * divisors.astype(weights.dtype) ** 2
 
