@@ -96,6 +96,7 @@ def scaling(run: Run) -> str:
     ):
         panel.set(xlabel="d", ylabel=name)
     panels[0].legend()
+    panels[1].set(yscale="linear", ylim=(0, 1.15 * panels[1].get_ylim()[1]))
     run.save(figure, "scaling")
     return table(["κ", "d", "paper's bound", "least m", "time", "peak memory"], rows)
 
