@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from conicfact.core.clock import Clock
+from conicfact.core.threads import one_thread
 from conicfact.core.types import Ints
 from conicfact.errors import InputError
 from conicfact.lattice.box import box_vectors
@@ -80,7 +81,8 @@ def facet_orbits(d: int, m: int, clock: Clock) -> list[Ints]:
     if d == 1:
         return [np.array([[1]])]
     if (d, m) not in _known:
-        _known[d, m] = _walk(d, m, clock)
+        with one_thread():  # the products are too small to share out
+            _known[d, m] = _walk(d, m, clock)
     return _known[d, m]
 
 
