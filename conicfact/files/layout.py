@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from conicfact.files.numbers import is_missing
 from conicfact.files.rows import Row
 
 _Reading = tuple[list[str] | None, bool]  # a first row of numbers as names; a column of names
+_NUMBER_LIKE = re.compile(r"\W*(?:\d|inf(?:inity)?$)|(?:#.+!|#.+\?|\?+)$", re.IGNORECASE)
 
 
 @dataclass
@@ -97,6 +99,8 @@ def _readings(rows: list[Row], above: list[Row], spaced: bool, first: int) -> It
 
 def arrange(rows: list[Row], above: list[Row], spaced: bool) -> Square:
     """Read data rows as one matrix, given the text rows above them. Raises InputError."""
+    for row in above if len(rows) == 1 else above[-1:]:
+        _refuse_first_row(row, rows)
     first, errors = min(row.start for row in rows[1:] or rows), []
     for heads, labelled in _readings(rows, above, spaced, first):
         try:
@@ -124,6 +128,10 @@ def _read(
             if mark and not row.numeric[k]:
                 raise InputError(f"{_place(row, k)}: {cell[:40]!r} is not a number")
     shape = _shape(rows, columns, filled)
+    if shape == "flush" and all(
+        body[i][j] == body[j][i] for i in range(d) for j in range(i) if filled[i][j]
+    ):  # so it may just as well be a full matrix with holes
+        raise InputError(f"{_place(rows[1], columns[-1])}: the entry is missing")
     if shape != "full":
         sources = ((_source(shape, i, j) for j in range(d)) for i in range(d))
         body = [[body[i][j] for i, j in line] for line in sources]
@@ -178,6 +186,25 @@ def _shape(rows: list[Row], columns: list[int], filled: list[list[bool]]) -> str
     raise InputError(
         f"{_place(rows[i], columns[j])}: the entry is missing" + f" ({mark})" * bool(mark)
     )
+
+
+def _refuse_first_row(row: Row, below: list[Row]) -> None:
+    """Refuse a text row that is likelier the matrix's own first row than its header.
+
+    Entries such as (1), 0.5* or NaN come again down the first column, just as names would.
+    """
+    filled = [k for k, cell in enumerate(row.cells) if cell]
+    odd = [k for k in filled if not row.numeric[k]]
+    lead = below[0].cells[below[0].start]
+    if all(is_missing(row.cells[k]) for k in filled) and lead in row.cells and lead.strip("-."):
+        raise InputError(f"{_place(row, row.start)}: the entry is missing ({lead})")
+    if row.numeric[row.start] and odd and row.power is None:
+        lone = len(below) == 1 and lead in row.cells
+        if lone or all(_NUMBER_LIKE.match(row.cells[k]) for k in odd):
+            raise InputError(
+                f"{_place(row, odd[0])}: {row.cells[odd[0]][:40]!r} is not a number. If this "
+                "line is a header, do not start it with a number"
+            )
 
 
 def _header(
