@@ -17,8 +17,7 @@ import numpy as np
 
 import conicfact as cf
 from conicfact.comparison.families import random_spectrum
-from conicfact.core.clock import Clock
-from conicfact.lattice import descent, enumeration
+from conicfact.lattice.kernels import compile_kernels
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,7 @@ def random_matrix(d: int, kappa: float, seed: int = 0) -> Any:
 
 def warm_up() -> None:
     """Load the kernels, SciPy and cvxpy."""
-    for kernel in (descent.KERNEL, enumeration.KERNEL):
-        kernel.prepare(Clock(), np.inf)
+    compile_kernels()
     cf.factorize(random_matrix(3, 100))
     cf.factorize(random_matrix(16, 100))
 

@@ -17,6 +17,7 @@ from conicfact.core.packing import pack_squares, quadratic
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import NotInConeError, UndecidedError
 from conicfact.factorization import run
+from conicfact.lattice.kernels import compile_kernels
 from conicfact.lattice.separation import below
 from conicfact.programs.linear import primal_lp
 from conicfact.programs.semidefinite import separation_sdp
@@ -116,10 +117,7 @@ TASKS = {"lp": _lp, "sdp": _sdp, "factorize": _whole}
 @cache
 def _warm_up(name: str) -> None:
     """Pay for imports, kernels and first calls once in each process, off the clock."""
-    from conicfact.lattice import descent, enumeration
-
-    for kernel in (descent.KERNEL, enumeration.KERNEL):
-        kernel.prepare(Clock(), np.inf)
+    compile_kernels()
     with suppress(UndecidedError):
         run([[3.0, 2.5], [2.5, 2.2]], None, Settings("conic", Solver(name)), Clock(5))
 

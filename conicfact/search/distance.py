@@ -7,7 +7,7 @@ import numpy as np
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
-from conicfact.core.packing import outer_sum, packed_size
+from conicfact.core.packing import outer_sum, packed_size, quadratic
 from conicfact.core.types import Floats
 from conicfact.lattice.separation import violators
 from conicfact.search.frame import Frame
@@ -61,7 +61,7 @@ def steepest_separator(matrix: Symmetric, m: int, clock: Clock) -> Floats:
 
     def fitter(y: Floats, _: Floats) -> Fit:
         B = separation_sdp(columns_in_time(y, clock), pricer.frame.target, solver, clock)
-        active = np.einsum("ij,ij->i", y @ B, y) < 1e-6
+        active = quadratic(B, y) < 1e-6
         return Fit(active.astype(float), B, 1e-9, spare=6 * packed_size(matrix.d))
 
     B = _proved_form(conic_pool(pricer, m), fitter, clock, 200)

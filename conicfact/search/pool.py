@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicfact.core.clock import Clock
-from conicfact.core.packing import packed_size
+from conicfact.core.packing import packed_size, quadratic
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import UndecidedError
 from conicfact.lattice.box import distinct, first_occurrences, primitive
@@ -74,7 +74,7 @@ class Pool:
             self.weights = fit.weights
             if fit.B is None:
                 return fit
-            self._prune(np.einsum("ij,ij->i", y @ fit.B, y), fit.spare)
+            self._prune(quadratic(fit.B, y), fit.spare)
             if not self._price(fit.B, fit.tolerance, fit.converged) and fit.converged:
                 return fit
             misses.append(fit.miss)

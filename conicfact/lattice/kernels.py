@@ -1,0 +1,14 @@
+"""Compiling every kernel ahead of a measurement."""
+
+from __future__ import annotations
+
+import math
+
+from conicfact.core.clock import Clock
+from conicfact.lattice import descent, enumeration
+
+
+def compile_kernels() -> None:
+    """Compile or load the kernels now, so that no timing includes it."""
+    for kernel in (descent.KERNEL, enumeration.KERNEL):
+        kernel.prepare(Clock(), math.inf)
