@@ -12,7 +12,7 @@ import matplotlib
 from benchmarks import conjecture, real, rivals, speed
 from benchmarks.common import Run, warm_up
 from conicfact.comparison.table import environment
-from conicfact.files.disk import replacing
+from conicfact.core.disk import replacing
 
 DOCS = Path(__file__).parent.parent / "docs"
 SECTIONS = {

@@ -12,10 +12,10 @@ from benchmarks.common import Run, duration, require, table, timed
 from benchmarks.projectors import structured
 from conicfact.core.clock import Clock
 from conicfact.core.workers import run_jobs
-from conicfact.lattice.facets import _known
+from conicfact.generation.alternation import Alternation, random_projector
+from conicfact.lattice.facet_walk import _known
 from conicfact.programs.solvers import choose
 from conicfact.results.guarantees import plane_form, ratio_of
-from conicfact.search.alternation import Alternation, random_projector
 
 
 def facets(run: Run) -> str:

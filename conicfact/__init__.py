@@ -13,16 +13,17 @@ from conicfact._version import __version__
 from conicfact.errors import ConicFactError, InputError, NotInConeError, UndecidedError
 
 if TYPE_CHECKING:
-    from conicfact.batch import factorize_many
+    from conicfact.calls.containment import containment
+    from conicfact.calls.factorize import factorize
+    from conicfact.calls.factorize_many import factorize_many
+    from conicfact.calls.threshold import threshold
     from conicfact.comparison.run import compare_solvers
     from conicfact.comparison.table import Comparison
-    from conicfact.factorization import factorize
-    from conicfact.files.reading import read_matrix
-    from conicfact.files.saved import load
-    from conicfact.question import containment, threshold
+    from conicfact.readers.reading import read_matrix
     from conicfact.results.certificate import Certificate
     from conicfact.results.facets import Facets, Orbit
     from conicfact.results.factorization import ExactFactorization, Factorization
+    from conicfact.results.saved import load
     from conicfact.results.verdict import Containment, Threshold
     from conicfact.steps.bounds import Bounds, bounds
     from conicfact.steps.condition_cone import ConditionCone
@@ -32,13 +33,14 @@ if TYPE_CHECKING:
     from conicfact.steps.optimality import Example, diagonal_example, sharp_example
 
 _HOMES = {
-    "batch": ["factorize_many"],
+    "calls.factorize_many": ["factorize_many"],
     "comparison.run": ["compare_solvers"],
     "comparison.table": ["Comparison"],
-    "factorization": ["factorize"],
-    "files.reading": ["read_matrix"],
-    "files.saved": ["load"],
-    "question": ["containment", "threshold"],
+    "calls.factorize": ["factorize"],
+    "readers.reading": ["read_matrix"],
+    "results.saved": ["load"],
+    "calls.containment": ["containment"],
+    "calls.threshold": ["threshold"],
     "results.certificate": ["Certificate"],
     "results.facets": ["Facets", "Orbit"],
     "results.factorization": ["ExactFactorization", "Factorization"],

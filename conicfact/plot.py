@@ -3,9 +3,9 @@
 This module needs Matplotlib, which the package's `plot` extra installs.
 """
 
-from conicfact.drawing.cones import cones, dual_cones, spectrum
+from conicfact.drawing.cone_sections import cones, dual_cones, spectrum
+from conicfact.drawing.factorizations import ellipse, factorization, heat_map
 from conicfact.drawing.studies import least_m, performance_profile
-from conicfact.drawing.terms import ellipse, factorization, heat_map
 
 __all__ = [
     "cones",

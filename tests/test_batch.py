@@ -55,7 +55,7 @@ def test_ctrl_c_keeps_the_finished_results(monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("conicfact.search.pool.Pool.converge", interrupt)
+    monkeypatch.setattr("conicfact.generation.pool.Pool.converge", interrupt)
     first, *rest = cf.factorize_many([np.eye(2), random_matrix(8, 1e4, 0), np.eye(2)])
     assert first.m == 1 and all(isinstance(error, cf.UndecidedError) for error in rest)
 
@@ -78,7 +78,11 @@ def test_the_same_calls_run_on_a_dask_cluster():
         with joblib.parallel_config(backend="dask"):
             results = cf.factorize_many(STACK, seed=3)
             table = cf.compare_solvers([IRIS], solvers=["highs"], tasks=["lp"])
-        assert any(client.run(lambda: "conicfact.batch" in __import__("sys").modules).values())
+        assert any(
+            client.run(
+                lambda: "conicfact.calls.factorize_many" in __import__("sys").modules
+            ).values()
+        )
     assert_as_alone(results)
     assert [row["verified"] for row in table.rows] == [True, True]
 

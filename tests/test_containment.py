@@ -9,9 +9,9 @@ from scipy.spatial import ConvexHull
 
 import conicfact as cf
 from conicfact.core.clock import Clock
-from conicfact.lattice import facets
+from conicfact.generation.alternation import Alternation, random_projector
+from conicfact.lattice import facet_walk as facets
 from conicfact.programs.solvers import choose
-from conicfact.search.alternation import Alternation, random_projector
 
 
 def conjectured(m):
@@ -153,7 +153,7 @@ def test_a_lower_ratio_from_the_search_would_be_reported(monkeypatch):
     # Start from a worse form than the known one, so that the search has something to find.
     worse = np.zeros((6, 6), dtype=object)
     worse[:3, :3] = [[2, 2, 1], [2, 2, 1], [1, 1, 0]]
-    monkeypatch.setattr("conicfact.question.plane_form", lambda d, m: worse)
+    monkeypatch.setattr("conicfact.calls.threshold.plane_form", lambda d, m: worse)
     t = cf.threshold(6, 1, time_limit=None)
     assert "alternation" in t.upper_reason.split(";")[0] and t.verify()
     assert t.upper == pytest.approx(conjectured(1))

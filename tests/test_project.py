@@ -19,23 +19,31 @@ def layers():
     return {name: depth for depth, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
 
 
+def run_time_nodes(node):
+    """Walk a module, leaving out what is imported for type hints alone."""
+    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        yield node
+        for child in ast.iter_child_nodes(node):
+            yield from run_time_nodes(child)
+
+
 def test_imports_point_down():
     depth, upward = layers() | {"_version": 99}, set()
     for path in (ROOT / "conicfact").rglob("*.py"):
         place = path.relative_to(ROOT / "conicfact").with_suffix("").parts
         if place[0] in ("__init__", "__main__"):
             continue
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in run_time_nodes(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("conicfact"):
                 target = f"{node.module}.{node.names[0].name}".split(".")[1]
                 if depth[target] < depth[place[0]]:
                     upward.add((".".join(place), target))
-    assert upward == {
-        ("errors", "results"),  # for a type annotation only
-        ("results.base", "files"),
-        ("results.factorization", "files"),
-        ("results.factorization", "search"),
-    }
+    assert upward == set()
+
+
+def test_no_two_modules_share_a_name():
+    names = [path.name for path in (ROOT / "conicfact").rglob("[a-z]*.py")]
+    assert sorted(names) == sorted(set(names))
 
 
 def public():

@@ -12,7 +12,7 @@ from oracles import IRIS, ROOT, random_matrix
 
 import conicfact as cf
 from conicfact.cli import main
-from conicfact.files.saved import checksum
+from conicfact.results.saved import checksum
 
 HOSTILE = ["=1+1", "<script>x</script>", r"$\input{x}$ & 50%", "@a\nb"]
 

@@ -7,14 +7,15 @@ from dataclasses import asdict
 from typing import Any
 
 from conicfact import plot
+from conicfact.calls.containment import containment
+from conicfact.calls.factorize import factorize
+from conicfact.calls.threshold import threshold
 from conicfact.cli import options, outputs
 from conicfact.cli.arguments import OUTSIDE, SUCCESS, UNDECIDED
 from conicfact.cli.demo import demo
 from conicfact.cli.sweep import sweep
 from conicfact.errors import NotInConeError, UndecidedError
-from conicfact.factorization import factorize
-from conicfact.files import saved
-from conicfact.question import containment, threshold
+from conicfact.results import saved
 from conicfact.steps.bounds import bounds
 
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from argparse import Namespace
 from importlib import resources
 
+from conicfact.calls.factorize import factorize
 from conicfact.cli.arguments import SUCCESS
 from conicfact.cli.outputs import deliver
 from conicfact.core import rational
 from conicfact.core.matrices import as_symmetric
 from conicfact.errors import UndecidedError
-from conicfact.factorization import factorize
-from conicfact.files.reading import read_matrix
 from conicfact.lattice.box import box_vectors
+from conicfact.readers.reading import read_matrix
 from conicfact.steps.bounds import bounds
 
 

@@ -7,8 +7,8 @@ from argparse import Namespace
 from typing import Any
 
 from conicfact.errors import InputError
-from conicfact.files.found import Found
-from conicfact.files.reading import Source
+from conicfact.readers.found import Found
+from conicfact.readers.reading import Source
 
 
 def search_options(args: Namespace) -> dict[str, Any]:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from conicfact import plot
-from conicfact.drawing.cones import MAX_DRAWN_M
+from conicfact.core.disk import replacing, require_target
+from conicfact.drawing.cone_sections import MAX_DRAWN_M
 from conicfact.drawing.style import require_matplotlib
 from conicfact.errors import InputError
-from conicfact.files import export, saved
-from conicfact.files.disk import replacing, require_target
+from conicfact.results import export, saved
 from conicfact.results.base import Result
 from conicfact.results.certificate import Certificate
 from conicfact.results.factorization import Factorization

@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from conicfact.batch import as_finished
+from conicfact.calls.factorize_many import as_finished
 from conicfact.cli import options
 from conicfact.cli.arguments import BAD_INPUT, SUCCESS, UNDECIDED
 from conicfact.errors import InputError, NotInConeError
-from conicfact.files.export import csv_line
+from conicfact.results.export import csv_line
 from conicfact.results.factorization import Factorization
 
 _FACTS = ("m", "lower_bound", "is_minimal", "is_exact", "residual", "method", "time", "stop_reason")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from conicfact.calls.factorize import factorize
 from conicfact.comparison.families import FAMILIES, Case
 from conicfact.comparison.table import Comparison, environment
 from conicfact.comparison.tasks import TASKS, Problem, empty_row, measure
@@ -19,13 +20,11 @@ from conicfact.core.spectrum import require_definite
 from conicfact.core.types import Ints
 from conicfact.core.workers import run_jobs
 from conicfact.errors import InputError, NotInConeError, UndecidedError
-from conicfact.factorization import factorize
+from conicfact.generation.pool import SHARE, Pool
+from conicfact.generation.projection import Projection
 from conicfact.lattice.box import box_size, box_vectors, distinct, stencil
 from conicfact.programs.solvers import choose, installed
-from conicfact.search.certify import SHARE
-from conicfact.search.decision import MAX_CONIC_D, Decider, Settings
-from conicfact.search.pool import Pool
-from conicfact.search.projection import Projection
+from conicfact.search.decider import MAX_CONIC_D, Decider, Settings
 
 _WHOLE_BOX = 5000
 _REFERENCE_SECONDS = 20.0

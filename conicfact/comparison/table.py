@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from conicfact._version import __version__
+from conicfact.core.disk import replacing
 from conicfact.core.limits import check_choice, check_real
-from conicfact.files.disk import replacing
-from conicfact.files.export import csv_line
 from conicfact.results.display import Displayed
+from conicfact.results.export import csv_line
 
 SHIFT = 0.01  # seconds: the runs take milliseconds, so the usual 10 s would flatten them
 

@@ -10,23 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from conicfact.calls.factorize import run
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric
 from conicfact.core.packing import pack_squares, quadratic
+from conicfact.core.residual import relative_residual
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import NotInConeError, UndecidedError
-from conicfact.factorization import run
+from conicfact.generation.conic_fit import significant
+from conicfact.generation.settling import polish
 from conicfact.lattice.kernels import compile_kernels
 from conicfact.lattice.separation import below
 from conicfact.programs.linear import primal_lp
 from conicfact.programs.semidefinite import separation_sdp
 from conicfact.programs.solvers import Solver
-from conicfact.results.residual import relative_residual
-from conicfact.search.certify import faithful_integers
-from conicfact.search.conic import significant
-from conicfact.search.decision import Decider, Settings
-from conicfact.search.finish import polish
+from conicfact.refute.certify import faithful_integers
+from conicfact.search.decider import Decider, Settings
 
 _RAW = 1e-4  # a larger raw residual is a wrong answer, even if a repair could hide it
 Row = dict[str, Any]

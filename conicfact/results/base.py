@@ -43,6 +43,6 @@ class Result(Displayed):
         path : str or path-like
             The file to write.
         """
-        from conicfact.files.saved import save
+        from conicfact.results.saved import save
 
         save(self, path)

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.limits import MAX_M, check_time
-from conicfact.core.matrices import as_symmetric
+from conicfact.core.matrices import Symmetric, as_symmetric
+from conicfact.core.outcomes import Separator
 from conicfact.core.types import Labels, Objects
-from conicfact.errors import InputError
+from conicfact.errors import InputError, UndecidedError
 from conicfact.lattice.separation import violators
 from conicfact.results import display
 from conicfact.results.base import VERIFY_SECONDS, Result
@@ -90,6 +91,13 @@ class Certificate(Result):
             lines.append("rows and columns of zeros are not shown")
             B, names = B[np.ix_(used, used)], [names[i] for i in used]
         return lines, display.excerpt("B", names, names, B)
+
+
+def certificate_for(matrix: Symmetric, found: Separator, m: int) -> Certificate:
+    """Present a proof. It holds for every m up to its own."""
+    if m > found.m or matrix.pairing(found.B) >= 0:
+        raise UndecidedError("a certificate failed its last check; please report this matrix")
+    return Certificate(compact(found.B), m, matrix.array.copy(), matrix.labels)
 
 
 def integer_matrix(source: Any) -> Objects | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from conicfact.core.clock import Clock
 from conicfact.core.types import Ints
-from conicfact.lattice.facets import facet_orbits, to_matrices
+from conicfact.lattice.facet_walk import facet_orbits, to_matrices
 from conicfact.results.display import Displayed
 
 

@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from conicfact.construct.blockwise import exact_terms, joined_columns, joined_fractions
 from conicfact.core import rational
+from conicfact.core.clock import Clock
 from conicfact.core.limits import TOLERANCE, check_time
 from conicfact.core.matrices import as_symmetric
+from conicfact.core.outcomes import Separator, Terms
 from conicfact.core.packing import packed_size
+from conicfact.core.residual import relative_residual, scaled_sum
 from conicfact.core.types import Floats, Ints, Labels, Objects
+from conicfact.errors import NotInConeError, UndecidedError
 from conicfact.lattice.box import has_repeats
 from conicfact.results import display
 from conicfact.results.base import VERIFY_SECONDS, Result
-from conicfact.results.certificate import Certificate
-from conicfact.results.residual import relative_residual, scaled_sum
+from conicfact.results.certificate import Certificate, certificate_for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,11 +156,26 @@ class Factorization(Result):
             If the exact arithmetic does not finish in the time.
         """
         if self._exact is None:
-            from conicfact.search.assembly import exact_version
-
-            object.__setattr__(self, "_exact", exact_version(self, check_time(time_limit)))
+            object.__setattr__(self, "_exact", self._solve_exactly(Clock(check_time(time_limit))))
         assert self._exact is not None
         return self._exact
+
+    def _solve_exactly(self, clock: Clock) -> ExactFactorization:
+        matrix = as_symmetric(self.A)
+        parts = exact_terms(matrix, Terms(self.Z.T, self.alpha, self.method), clock)
+        if isinstance(parts, Separator):
+            raise NotInConeError(
+                f"A is only within rounding of Z({self.m}): taken exactly, its floats lie outside, "
+                "as this error's certificate proves. Give the entries as integers or Fractions, "
+                "or allow a larger m",
+                certificate_for(matrix, parts, self.m),
+            )
+        fractions = joined_fractions(parts)
+        assert fractions is not None
+        found = ExactFactorization(joined_columns(matrix.d, parts).copy(), fractions)
+        if not found.verify(matrix):
+            raise UndecidedError("the exact weights failed their last check; please report this")
+        return found
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the terms for other programs, atomically.
@@ -166,13 +185,13 @@ class Factorization(Result):
         path : str or path-like
             A file ending in .csv, .npz, .mat or .tex.
         """
-        from conicfact.files.export import export
+        from conicfact.results.export import export
 
         export(self, path)
 
     def to_latex(self) -> str:
         """Return the terms as a LaTeX tabular, one row a term."""
-        from conicfact.files.export import as_latex
+        from conicfact.results.export import as_latex
 
         return as_latex(self)
 

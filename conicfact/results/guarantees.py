@@ -11,7 +11,7 @@ import numpy as np
 from conicfact.core.clock import Clock
 from conicfact.core.spectrum import Interval, eigenvalue_ratio
 from conicfact.core.types import Objects
-from conicfact.lattice.facets import LARGEST_M
+from conicfact.lattice.facet_walk import LARGEST_M
 from conicfact.results.facets import list_facets
 
 _DIMENSION_FREE = Fraction(1 + 2 / math.pi * math.asinh(1)) * (1 - Fraction(1, 2**50))

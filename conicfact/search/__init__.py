@@ -1,1 +1,1 @@
-"""Ways to find a factorization or a certificate. Internal."""
+"""The plan: which method runs next, on which block, to narrow the bracket. Internal."""

@@ -19,8 +19,8 @@ from conicfact.core.spectrum import (
     require_definite,
 )
 from conicfact.errors import InputError
+from conicfact.refute.ratios import ratio_separator
 from conicfact.results.guarantees import log_factor
-from conicfact.search.direct import ratio_separator
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from conicfact.core.clock import Clock
 from conicfact.core.limits import check_c, check_d, plain
 from conicfact.core.matrices import Symmetric
 from conicfact.core.types import Floats
-from conicfact.search.direct import negative_separator
+from conicfact.refute.ratios import negative_separator
 from conicfact.steps.condition_dual import (
     ConditionDual,
     clip_spectrum,

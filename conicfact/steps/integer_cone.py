@@ -14,12 +14,13 @@ from conicfact.core.packing import pack
 from conicfact.core.spectrum import definiteness, floats_if_lossless
 from conicfact.core.types import Floats, Ints, Objects
 from conicfact.errors import UndecidedError
+from conicfact.generation import distance
 from conicfact.lattice.box import box_vectors, require_writable
+from conicfact.refute.ratios import negative_separator
 from conicfact.results.facets import Facets, list_facets
-from conicfact.search import assembly, distance
-from conicfact.search.decision import MAX_CONIC_D, Settings
-from conicfact.search.direct import negative_separator
-from conicfact.search.plans import find_within
+from conicfact.search import join_blocks
+from conicfact.search.decider import MAX_CONIC_D, Settings
+from conicfact.search.schedule import find_within
 from conicfact.steps.bounds import assured_m, bounds
 from conicfact.steps.cones import Cone
 from conicfact.steps.integer_dual import IntegerDual, box_columns
@@ -87,7 +88,7 @@ class IntegerCone(Cone):
         return list_facets(self.d, self.m, Clock())
 
     def _certificate(self, matrix: Symmetric, clock: Clock) -> Objects | None:
-        parts = assembly.split(
+        parts = join_blocks.split(
             matrix, Settings("auto", forgive=True, conic_when_small=False), clock
         )
         for part in parts:
@@ -104,7 +105,7 @@ class IntegerCone(Cone):
         return (
             None
             if outside is None
-            else assembly.certificate(matrix, outside, self.m).B.astype(object)
+            else join_blocks.certificate(matrix, outside, self.m).B.astype(object)
         )
 
     def _contains(self, matrix: Symmetric, clock: Clock) -> bool:

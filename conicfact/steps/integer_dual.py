@@ -13,9 +13,9 @@ from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
 from conicfact.core.packing import pack, pack_squares
 from conicfact.core.types import Floats
+from conicfact.generation import distance
 from conicfact.lattice.box import box_vectors, require_writable
 from conicfact.lattice.separation import violators
-from conicfact.search import distance
 from conicfact.steps.cones import Cone
 
 

@@ -1,0 +1,180 @@
+"""`factorize`: check the input, pick a plan, keep the time limit, return a result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from conicfact.core import limits
+from conicfact.core.clock import Clock
+from conicfact.core.matrices import Symmetric, as_symmetric
+from conicfact.core.spectrum import require_definite
+from conicfact.errors import InputError, NotInConeError, UndecidedError
+from conicfact.results.factorization import Factorization
+from conicfact.search import join_blocks
+from conicfact.search.block_bracket import Block
+from conicfact.search.decider import Settings
+from conicfact.search.schedule import find_least, find_within
+from conicfact.steps.bounds import assured_m, paper_bound
+
+METHODS = ("auto", "conic", "project", "eliminate")
+OBJECTIVES = ("max_sum",)
+
+
+def factorize(
+    A: Any,
+    m: int | None = None,
+    *,
+    method: str = "auto",
+    solver: str | None = None,
+    time_limit: float | None = 10.0,
+    seed: int = 0,
+    progress: bool | None = None,
+    objective: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+) -> Factorization:
+    """Write A = Σ αᵢzᵢzᵢᵀ with αᵢ > 0, at most d(d+1)/2 terms, and small integer vectors zᵢ.
+
+    Parameters
+    ----------
+    A : (d, d) matrix
+        Symmetric and positive definite; semidefinite is enough when `m` is given. Integers and
+        Fractions are treated exactly.
+    m : int, optional
+        The largest entry allowed. Without it, the search looks for the least m and a proof. At the
+        time limit or on Ctrl-C it returns the best so far.
+    method : {"auto", "conic", "project", "eliminate"}
+        "conic" solves the primal LP and the separation SDP in cvxpy. "project" is column generation
+        by least squares. "eliminate" is a fast construction for any d, seldom with the least m.
+    solver : str, optional
+        Any solver that cvxpy has installed, in any letter case. It selects the conic method.
+    time_limit : float or None
+        Seconds, or None for no limit.
+    seed : int
+        The same seed gives the same result when the time limit is not reached.
+    progress : bool, optional
+        Whether to draw a bar after a second. By default, only in a terminal or a notebook.
+    objective : {"max_sum"}, optional
+        With `m`: the factorization with the largest Σα, proved to a relative 1e-6. That is
+        Voronoi's decomposition when the box is wide enough to hold it.
+    solver_options : dict, optional
+        Passed on to the solver.
+
+    Returns
+    -------
+    Factorization
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    NotInConeError
+        If the given `m` is proved too small. The error carries the certificate.
+    UndecidedError
+        If the given `m` could be neither reached nor excluded.
+
+    Examples
+    --------
+    >>> f = factorize([[26, 5], [5, 2]])
+    >>> f.m, f.is_minimal, f.verify()
+    (3, True, True)
+    """
+    m, settings, seconds = check_options(
+        m, method, solver, solver_options, objective, seed, time_limit
+    )
+    return run(A, m, settings, Clock(seconds), progress, objective)
+
+
+def run(
+    A: Any,
+    m: int | None,
+    settings: Settings,
+    clock: Clock,
+    progress: bool | None = False,
+    objective: str | None = None,
+) -> Factorization:
+    """Factor A, with options that are already checked."""
+    matrix = as_symmetric(A)
+    require_definite(matrix, allow_singular=m is not None)
+    parts = join_blocks.split(matrix, settings, clock)
+    with clock.watched(progress):
+        if m is None:
+            for part in parts:
+                paper = paper_bound(part.matrix)
+                part.try_closed_forms()
+                part.guarantee(paper)
+            reason = find_least(parts, clock)
+        else:
+            clock.caption = lambda: f"deciding m = {m}"
+            _decide(matrix, parts, m)
+            if objective is not None:
+                _maximize(parts, m)
+            reason = "found"
+    return join_blocks.factorization(matrix, parts, reason, clock)
+
+
+def check_options(
+    m: Any,
+    method: Any,
+    solver: Any,
+    solver_options: Any,
+    objective: Any,
+    seed: Any,
+    time_limit: Any,
+) -> tuple[int | None, Settings, float]:
+    """Check the options, each alone and against the others."""
+    m, seconds = None if m is None else limits.check_m(m), limits.check_time(time_limit)
+    method = limits.check_choice("method", method, METHODS)
+    if objective is not None:
+        limits.check_choice("objective", objective, OBJECTIVES)
+        if m is None:
+            raise InputError("an objective needs a given m")
+    chosen = None
+    if (
+        method == "conic"
+        or solver is not None
+        or solver_options is not None
+        or objective is not None
+    ):
+        from conicfact.programs.solvers import choose
+
+        chosen = choose(solver, solver_options, "HIGHS" if objective else "CLARABEL")
+        if method not in ("auto", "conic"):
+            raise InputError(
+                f'method="{method}" uses no solver; solver, solver_options and objective go with '
+                'method="conic" or "auto"'
+            )
+        method = method if objective and solver is None else "conic"
+    return m, Settings(method, chosen, limits.check_seed(seed), forgive=m is not None), seconds
+
+
+def _decide(matrix: Symmetric, parts: list[Block], m: int) -> None:
+    try:
+        outside = find_within(parts, m, assured_m)
+    except UndecidedError as doubt:
+        sure = [assured_m(part.matrix) for part in parts]
+        always = "" if None in sure else f" (m = {max(filter(None, sure))} always succeeds)"
+        other = "" if parts[0].settings.method in ("auto", "project") else ', method="project"'
+        raise UndecidedError(
+            f"undecided at m = {m}: {doubt}. Try a longer time_limit{other} or a larger m{always}"
+        ) from None
+    if outside is not None:
+        raise NotInConeError(
+            f"the matrix is proved to be outside Z({m}): it needs m ≥ {outside.lower}",
+            join_blocks.certificate(matrix, outside, m),
+        )
+
+
+def _maximize(parts: list[Block], m: int) -> None:
+    from conicfact.generation.largest_sum import largest_sum
+
+    try:
+        for part in parts:
+            solver = part.settings.solver
+            assert part.terms is not None and solver is not None
+            part.terms = largest_sum(part.matrix, part.terms, part.decider.pricer, m, solver)
+    except UndecidedError as doubt:
+        raise UndecidedError(
+            f"a factorization exists, but the largest Σα is undecided: {doubt}. "
+            "Try a longer time_limit or another solver"
+        ) from None

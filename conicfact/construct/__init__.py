@@ -1,0 +1,1 @@
+"""Upper ends: ways to build a factorization with no solver. Internal."""

@@ -1,0 +1,136 @@
+"""Cholesky's method with integer columns: any d, no solver.
+
+Each step clears the row of the largest diagonal entry a. It puts m in the pivot's place and rounds
+m·row/a by systematic sampling, which has at most as many outcomes as the block has rows.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicfact.core import rational
+from conicfact.core.clock import Clock
+from conicfact.core.limits import TOLERANCE
+from conicfact.core.matrices import Symmetric
+from conicfact.core.outcomes import Terms, storage_type
+from conicfact.core.packing import outer_sum, packed_size
+from conicfact.core.types import EPS, Ints
+
+
+def _outcomes(
+    scaled: NDArray[Any], unit: Any, rng: np.random.Generator, dtype: type
+) -> tuple[Ints, NDArray[Any]]:
+    """Return integer rows, and shares that add up to `unit`, whose mean is scaled / unit."""
+    k = len(scaled)
+    order, signs = rng.permutation(k), rng.integers(2, size=k) * 2 - 1
+    # Entry j is the number of points u + n·unit in its stretch of the line, with 0 ≤ u < unit.
+    lengths = (scaled * signs.astype(scaled.dtype))[order]
+    whole = lengths // unit
+    ends = np.cumsum(lengths - whole * unit)
+    turns = ends // unit
+    cuts = ends - turns * unit
+    by_place = np.argsort(cuts, kind="stable")
+    shares = np.diff(np.concatenate([[0 * unit], cuts[by_place], [unit]]))
+    rank = np.empty(k, dtype=np.int32)
+    rank[by_place] = np.arange(k)
+    used = np.flatnonzero(shares > 0).astype(np.int32)[:, None]
+    back = np.argsort(order)
+    base = (whole + np.diff(turns, prepend=0))[back].astype(dtype)
+    before = np.concatenate([[-1], rank[:-1]]).astype(np.int32)
+    rows = base + (rank[back] >= used) - (before[back] >= used).astype(np.int8)
+    return rows * signs.astype(np.int8), shares[used[:, 0]]
+
+
+def eliminate(
+    matrix: Symmetric, m: int, attempt: int, seed: int, clock: Clock, *,
+    exact: bool = False, guaranteed: bool = False,
+) -> Terms | None:  # fmt: skip
+    """Run one elimination; None if it fails, which proves nothing.
+
+    In floats, a pivot near zero counts as failure, unless a theorem has `guaranteed` that A is
+    in Z(m). The exact run makes the same random choices.
+    """
+    d = matrix.d
+    rng = np.random.default_rng([seed, attempt])
+    rest, denominator = matrix.integers if exact else (matrix.values, 1)
+    floor = np.diag(matrix.values) * (0 if guaranteed else 64 * d * EPS)
+    dtype = storage_type(d * packed_size(d), m + 1)
+    vectors: Ints = np.zeros((packed_size(d), d), dtype=dtype)
+    weights: NDArray[Any] = np.zeros(packed_size(d), dtype=object if exact else float)
+    active, count = np.arange(d), 0
+    while len(active):
+        if d > 30:
+            clock.check()
+        diagonal = rest.diagonal()
+        if exact and not rest.any():
+            break
+        p = int(diagonal.argmax())
+        a, others = diagonal[p], np.arange(len(active)) != p
+        row = rest[p, others]
+        if (min(diagonal) < 0 if exact else (diagonal <= floor[active]).any()) or (
+            abs(row) > a
+        ).any():
+            return None
+        rows, shares = _outcomes(row * m if exact else row / a * m, a if exact else 1.0, rng, dtype)
+        place = slice(count, count + len(rows))
+        if exact:
+            denominator *= m * m
+            rest = _without(rest, p) * (m * m) - rational.weighted_sum(rows, shares)
+            shares = rational.as_fractions(shares, denominator)
+        else:
+            shares = shares * (a / m / m)
+        _store(vectors[place], weights[place], rows, shares, active[p], active[others], m)
+        if not exact:
+            # The terms are read back as stored, so the pivot's row is now its final residual.
+            rest = rest - outer_sum(vectors[place].take(active, axis=1), weights[place])
+            errors = np.abs(rest[p]) / matrix.scale[active] / matrix.scale[active[p]]
+            if not errors.max() <= TOLERANCE / 2:
+                return None
+            rest = _without(rest, p)
+        active, count = active[others], place.stop
+    vectors, weights = vectors[:count], weights[:count]
+    terms = (
+        Terms.exactly(vectors, weights, "eliminate")
+        if exact
+        else Terms(vectors, weights, "eliminate")
+    )
+    return terms if terms.m <= m else None
+
+
+def _without(matrix: NDArray[Any], p: int) -> NDArray[Any]:
+    """Drop row and column p, by slices, which copy faster than an index does."""
+    parts = (slice(p), slice(p + 1, None))
+    return np.block([[matrix[i, j] for j in parts] for i in parts])
+
+
+def _store(
+    vectors: Ints, weights: NDArray[Any], rows: Ints, shares: NDArray[Any], pivot: int,
+    others: Ints, m: int,
+) -> None:  # fmt: skip
+    """Write one step's terms, each divided by its gcd."""
+    divisors = np.gcd(m, np.gcd.reduce(rows[:, :8], axis=1).astype(np.int64))
+    common = np.flatnonzero(divisors > 1)
+    divisors[common] = np.gcd(m, np.gcd.reduce(rows[common], axis=1))
+    rows[common] //= divisors[common, None].astype(rows.dtype)
+    # Gathering from rows padded with a zero is faster than scattering them.
+    source = np.zeros(vectors.shape[1], dtype=int)
+    source[others] = 1 + np.arange(len(others))
+    padded = np.hstack([np.zeros((len(rows), 1), vectors.dtype), rows], dtype=vectors.dtype)
+    padded.take(source, axis=1, out=vectors, mode="clip")
+    vectors[:, pivot] = m // divisors
+    weights[:] = shares * divisors.astype(weights.dtype) ** 2
+
+
+def eliminate_any(
+    matrix: Symmetric, m: int, seed: int, clock: Clock, *, exact: bool = False,
+    guaranteed: bool = False, attempts: int = 8,
+) -> Terms | None:  # fmt: skip
+    """Return the first of several eliminations that succeeds."""
+    runs = (
+        eliminate(matrix, m, attempt, seed, clock, exact=exact, guaranteed=guaranteed)
+        for attempt in range(attempts)
+    )
+    return next((terms for terms in runs if terms is not None), None)

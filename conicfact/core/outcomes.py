@@ -1,0 +1,53 @@
+"""The two things a search can find for one block."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from conicfact.core import rational
+from conicfact.core.matrices import embedded
+from conicfact.core.types import Floats, Ints, Objects
+
+_WIDE_BYTES = 100e6
+
+
+def storage_type(entries: int, m: int) -> type:
+    """Return int64, or past 100 MB the narrowest type that holds m²."""
+    narrow = (kind for kind in (np.int8, np.int16, np.int32) if m * m <= np.iinfo(kind).max)
+    return np.int64 if 8 * entries <= _WIDE_BYTES else next(narrow, np.int64)
+
+
+@dataclass(eq=False)
+class Terms:
+    """Rows z and weights α that add up to the block. `fractions` holds exact weights, if known."""
+
+    vectors: Ints
+    weights: Floats
+    method: str
+    fractions: Objects | None = None
+
+    @classmethod
+    def exactly(cls, vectors: Ints, fractions: Objects, method: str) -> Terms:
+        """Build from exact weights, leaving out the zero ones."""
+        used = (fractions != 0).astype(bool)
+        return cls(vectors[used], fractions[used].astype(float), method, fractions[used])
+
+    @cached_property
+    def m(self) -> int:
+        """The size of the largest entry."""
+        return max(rational.largest(self.vectors), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Separator:
+    """An integer B, already proved to have tr(BA) < 0 and zᵀBz ≥ 0 on the box of size m."""
+
+    B: Objects
+    m: int
+
+    def padded(self, index: Ints, d: int) -> Separator:
+        """Return the proof for a d×d matrix, of which this one's is the submatrix `index`."""
+        return replace(self, B=embedded(self.B, index, d))

@@ -1,1 +1,0 @@
-"""Reading matrices, saving results, exporting tables. Internal."""

@@ -1,0 +1,122 @@
+"""Looking for a B in Z(m)* with a small eigenvalue ratio. The problem is not convex.
+
+For a projector P, the LP "largest c with I + (c-1)P in Z(m)" has a dual B of ratio at most c.
+For that B, the SDP over I ⪯ A ⪯ cI gives the next P. The ratio never rises.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from conicfact.core import rational
+from conicfact.core.clock import Clock
+from conicfact.core.packing import packed_size
+from conicfact.core.types import Floats, Objects
+from conicfact.generation.conic_fit import columns_in_time, conic_pool, significant
+from conicfact.generation.frame import Frame
+from conicfact.generation.pool import Fit, Pool, Stalled
+from conicfact.generation.pricing import Pricer
+from conicfact.generation.projection import Projection
+from conicfact.lattice.box import distinct, stencil
+from conicfact.lattice.separation import violators
+from conicfact.programs.linear import primal_lp
+from conicfact.programs.semidefinite import worst_matrix_sdp
+from conicfact.programs.solvers import Solver
+from conicfact.results.facets import float_ratio
+
+
+def random_projector(d: int, rank: int, rng: np.random.Generator) -> Floats:
+    """Project on a uniformly random subspace."""
+    Q = np.linalg.qr(rng.standard_normal((d, rank)))[0]
+    return Q @ Q.T
+
+
+class Alternation:
+    """One run, from one projector."""
+
+    def __init__(
+        self, P: Floats, m: int, solver: Solver, rng: np.random.Generator, clock: Clock
+    ) -> None:
+        self.P, self.m, self.solver, self.rng, self.clock = P, m, solver, rng, clock
+        self.d = len(P)
+        self.c = 8.0 * m * m  # only a guess, which aims the first draws
+        self.pool: Pool | None = None
+
+    def run(self) -> Objects | None:
+        """Return an integer B, proved to be in Z(m)*; None if the start is a dead end."""
+        before = np.inf
+        for _ in range(30):
+            B = self._best_form(1e-3)
+            if B is None:
+                return None
+            self.c = float_ratio(B)
+            if not 0 < self.c < math.inf:  # only from an inaccurate solve
+                return None
+            if self.c > before * (1 - 1e-4):
+                break
+            before, self.P = self.c, self._next_projector(B)
+        while (B := self._best_form(1e-8)) is not None:
+            assert self.pool is not None
+            for integers in _integer_versions(B):
+                found = violators(integers, self.m, self.clock)
+                if not len(found):
+                    return integers if rational.semidefinite_rank(integers) is None else None
+                if self.pool.add(found):
+                    break
+            else:
+                break
+        return None
+
+    def _next_projector(self, B: Floats) -> Floats:
+        A = (
+            worst_matrix_sdp(B, 2.0, self.solver, self.clock)
+            if self.solver.takes_sdp
+            else 1.5 * np.eye(self.d) - B
+        )
+        values, vectors = np.linalg.eigh(A)
+        # The minimizer is I + P on B's range, and anything between on its null space.
+        V = vectors[:, values > 1.5 + 1e-6]
+        V = V[:, np.einsum("ij,ij->j", V, B @ V) < -1e-7]
+        return V @ V.T
+
+    def _best_form(self, accuracy: float) -> Floats | None:
+        identity, cap = np.eye(self.d), 1e4 * self.m**2
+        target = identity + (1.05 * self.c - 1) * self.P
+        pricer = Pricer(Frame.plain(target / np.abs(target).max()), self.rng, self.clock)
+        earlier = [] if self.pool is None else [self.pool.vectors]
+        pool = conic_pool(pricer, self.m, *earlier)
+        if pool.protected < len(pool.vectors):
+            # Projection finds most of the vectors that the LP needs, at a fraction of its cost.
+            scout = Pool(pricer, self.m, pool.vectors)
+            with suppress(Stalled):
+                scout.converge(Projection(pricer.frame, self.clock, 0.05), self.clock, 40)
+            spanning = stencil(self.d)[: packed_size(self.d)]
+            used = [] if self.pool is None else [self.pool.support]
+            pool = Pool(pricer, self.m, distinct(spanning, *used, scout.vectors), len(spanning))
+        self.pool = pool
+
+        def fitter(y: Floats, _: Floats) -> Fit:
+            columns = columns_in_time(y, self.clock)
+            t, weights, B = primal_lp(columns, identity, -self.P, self.solver, self.clock, cap)
+            if t > cap * 0.999:
+                return Fit(weights)
+            return Fit(significant(weights), B, accuracy, spare=2 * packed_size(self.d))
+
+        B = pool.converge(fitter, self.clock, 500).B
+        return None if B is None else (B + B.T) / (2 * np.abs(B).max())
+
+
+def _integer_versions(B: Floats) -> Iterator[Objects]:
+    """Yield the small facet normal that B seems to be, then B nudged further and further in."""
+    for size in range(1, 2000):
+        if np.abs(size * B - np.rint(size * B)).max() < 1e-5 * min(size, 100):
+            yield rational.rounded(B, size)
+            break
+    for nudge in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
+        yield rational.lowest_terms(
+            rational.rounded(B + nudge * np.eye(len(B)), 10 * len(B) / nudge)
+        )

@@ -1,0 +1,72 @@
+"""Fitting by the cvxpy programs: the primal LP for α, the separation SDP for B."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from conicfact.core.clock import Clock
+from conicfact.core.packing import outer_sum, pack_squares, packed_size
+from conicfact.core.types import Floats, Ints
+from conicfact.generation.frame import Frame
+from conicfact.generation.pool import SHARE, Fit, Pool
+from conicfact.generation.pricing import Pricer
+from conicfact.lattice.box import box_size, box_vectors, distinct, stencil
+from conicfact.programs.linear import primal_lp
+from conicfact.programs.semidefinite import separation_sdp
+from conicfact.programs.solvers import Solver, SolverFailed
+
+WHOLE_BOX = 1500
+_ZERO = 1e-7  # what the solvers cannot tell from zero
+
+
+def conic_pool(pricer: Pricer, m: int, *warm: Ints) -> Pool:
+    """Start with the whole box if it is small, else with a pool that spans. The axes come first."""
+    d = pricer.frame.d
+    if box_size(d, m) <= WHOLE_BOX:
+        vectors = distinct(pricer.axes, box_vectors(d, m))
+        return Pool(pricer, m, vectors, protected=len(vectors))
+    spanning = stencil(d)[: packed_size(d)]
+    return Pool(pricer, m, distinct(spanning, *warm, pricer.seeds(m)), protected=len(spanning))
+
+
+def columns_in_time(y: Floats, clock: Clock) -> Floats:
+    """Pack the pool, unless cvxpy's compiling it would overrun the time limit."""
+    clock.check(1e-6 * len(y) * packed_size(y.shape[1]))
+    return pack_squares(y)
+
+
+def significant(weights: Floats) -> Floats:
+    """Zero the dust that an interior-point solver leaves on unused columns."""
+    return np.where(weights > 1e-7 * weights.max(initial=0), weights, 0)
+
+
+class ConicFit:
+    """A fitter that solves the LP, and the SDP when the LP says "outside"."""
+
+    def __init__(self, frame: Frame, solver: Solver, clock: Clock) -> None:
+        self.frame, self.solver, self.clock = frame, solver, clock
+
+    def __call__(self, y: Floats, start: Floats) -> Fit:
+        """Fit the unit rows y. The solvers start cold."""
+        target, d = self.frame.target, self.frame.d
+        columns = columns_in_time(y, self.clock)
+        # W must be interior. The axes alone make a thin W when A is ill-conditioned,
+        # so the newest and the most used vectors join them.
+        anchor = np.zeros(len(y))
+        anchor[:d] = 1
+        if np.linalg.cond(outer_sum(y, anchor)) > 1e3:
+            anchor[np.argsort(start, kind="stable")[-2 * d :]] = 1
+        anchor *= d / anchor.sum()
+        t, weights, B = primal_lp(columns, target, outer_sum(y, anchor), self.solver, self.clock)
+        if t >= -_ZERO:
+            return Fit(significant(weights) + max(t, 0) * anchor)
+        if self.solver.takes_sdp:
+            with suppress(SolverFailed):  # the LP's dual separates too
+                B = separation_sdp(columns, target, self.solver, self.clock)
+        B = B / (np.linalg.norm(B) or 1.0)
+        gap = -np.vdot(B, target) / np.trace(target)
+        return Fit(
+            significant(weights), B, max(SHARE * gap, 1e-9), spare=4 * packed_size(d), miss=gap
+        )

@@ -1,0 +1,93 @@
+"""From a fit that looks like a factorization, to one that is."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from conicfact.construct import exact_weights
+from conicfact.construct.caratheodory import reduce_support, refine
+from conicfact.core.clock import Clock, OutOfTime
+from conicfact.core.limits import TOLERANCE
+from conicfact.core.matrices import Symmetric
+from conicfact.core.outcomes import Separator, Terms
+from conicfact.core.packing import outer_sum, pack, pack_squares, packed_size
+from conicfact.core.residual import relative_residual
+from conicfact.core.types import EPS, Floats, Ints
+from conicfact.errors import UndecidedError
+from conicfact.generation.frame import Frame
+from conicfact.generation.pool import Stalled
+from conicfact.generation.projection import ACTIVE_SET_D, nonnegative_fit
+
+EXACT_TERMS = 250  # up to here exact weights take under 0.1 s, so they are always computed
+
+
+def polish(
+    frame: Frame, vectors: Ints, weights: Floats, method: str, clock: Clock
+) -> tuple[Terms, bool]:
+    """Reduce to at most d(d+1)/2 terms and re-solve. Also say if they are clearly interior."""
+    y, lengths = frame.images(vectors)
+    index, weights = reduce_support(y, weights, clock)
+    refined = refine(y[index], weights, frame.target, frame.noise, clock)
+    if refined is not None:
+        return Terms(vectors[index], refined / lengths[index], method), True
+    if len(index) <= packed_size(ACTIVE_SET_D):
+        weights = nonnegative_fit(pack_squares(y[index]), pack(frame.target))
+    used = weights > 100 * frame.noise
+    return Terms(vectors[index[used]], (weights / lengths[index])[used], method), False
+
+
+def within_rounding(matrix: Symmetric, frame: Frame, terms: Terms) -> Terms | None:
+    """Return the terms, refitted, if they miss float input by no more than rounding explains."""
+    if matrix.exact or not len(terms.weights):
+        return None
+    vectors, weights = terms.vectors, terms.weights
+    allowed = (8 + 2 * matrix.d) * EPS
+    for _ in range(2):
+        if relative_residual(matrix, vectors, weights) <= allowed:
+            # With κ near 1/eps, a change of one unit in the last place is no longer small.
+            change = frame.target - outer_sum(vectors @ frame.T.T, weights)
+            return Terms(vectors, weights, terms.method) if np.abs(change).max() < 1e-6 else None
+        if len(vectors) > packed_size(ACTIVE_SET_D):
+            break
+        y = vectors * np.sqrt(weights)[:, None] / matrix.scale
+        missing = pack(matrix.unit - y.T @ y)
+        weights = weights * (1 + np.linalg.lstsq(pack_squares(y).T, missing)[0])
+        vectors, weights = vectors[weights > 0], weights[weights > 0]
+    return None
+
+
+def settle(
+    matrix: Symmetric, frame: Frame, vectors: Ints, weights: Floats, m: int, method: str,
+    forgive: bool, clock: Clock,
+) -> Terms | Separator:  # fmt: skip
+    """Decide a matrix that floats place inside the cone, or too near its boundary to tell.
+
+    With `forgive`, float input within rounding of the cone counts as inside. Without it, that is
+    the last resort.
+    """
+    terms, interior = polish(frame, vectors, weights, method, clock)
+    small = len(terms.weights) <= EXACT_TERMS
+    if (
+        interior
+        and not small
+        and relative_residual(matrix, terms.vectors, terms.weights) < TOLERANCE / 2
+    ):
+        return terms
+    near = within_rounding(matrix, frame, terms)
+    if near is not None and not small:
+        return near
+    if (proved := exact_weights.solve_on(matrix, terms, clock)) is not None:
+        return proved
+    if near is not None and forgive:
+        return near
+    if packed_size(matrix.d) > packed_size(ACTIVE_SET_D) and not small:
+        raise Stalled(f"the matrix is too near the boundary of Z({m}) to decide at this size")
+    try:
+        budget = clock if near is None else Clock(clock.left / 4)
+        return exact_weights.repair(matrix, terms, vectors, m, budget)
+    except UndecidedError as error:
+        if near is None:
+            raise
+        if isinstance(error, OutOfTime):
+            clock.check()
+        return near

@@ -1,0 +1,118 @@
+"""Tables in text: comments, separators and quoting."""
+
+from __future__ import annotations
+
+import csv
+import re
+
+from conicfact.errors import InputError
+from conicfact.readers.found import Found
+from conicfact.readers.numbers import is_missing, is_number
+from conicfact.readers.pasted import Lines, refuse_elided, unbracket
+from conicfact.readers.rows import MAX_ROWS, Row, TooLarge, make_row, require_modest
+from conicfact.readers.tables import Table, find_tables, offer
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # a tie goes to the earlier one
+_COMMENT = re.compile(
+    r"\s*\"?(?:#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)|%|//)"
+)  # not Excel's errors
+_TRAILING = re.compile(r"(?<=[\d.\];,)])\s+(?:#(?!N/A)|//|%\s*[A-Za-z])[^\t,;]*(?:, [A-Za-z].*)?$")
+_RULE = re.compile(r"[\s|:+=_-]*[=_-]{3}[\s|:+=_-]*")
+_SAMPLE = 25
+
+
+def _lines(text: str) -> Lines:
+    lines: Lines = []
+    heading = ""
+    pieces = text.rstrip().split("\n", 5 * MAX_ROWS)
+    require_modest(len(pieces) // 5 + 1, 1)
+    for number, line in enumerate(pieces, 1):
+        if _COMMENT.match(line):
+            # "%fat" is a row's name, not a comment, when the header has it.
+            name = re.split(r"[\t;,]", line, maxsplit=1)[0].strip(' "')
+            if len(name) < 2 or name not in [c.strip(' "') for c in re.split(r"[\t;,]", heading)]:
+                continue
+        if "#" in line or "%" in line or "//" in line:
+            line = _TRAILING.sub("", line)
+        if not (len(line) < 10_000 and ("---" in line or "===" in line) and _RULE.fullmatch(line)):
+            lines.append((number, line))
+            heading = (
+                line[:100_000] if line[:1] in ('"', ",", ";", "\t") and not heading else heading
+            )
+    return lines
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = re.sub(r"[ \t\f\v]+", " ", line.strip()) if '"' in line else line
+        if '"' not in line:
+            # A no-break space between digits groups thousands; elsewhere it is just a space.
+            line = line if line.isascii() else re.sub(r"(?<!\d)\xa0|\xa0(?!\d{3})", " ", line)
+            return [cell for cell in line.replace("\t", " ").strip().split(" ") if cell]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def _row(number: int, line: str, separator: str, after_gap: bool = False) -> Row | None:
+    cells, words = _cells(line, separator), 0
+    if separator == " ":  # a name of several words
+        while words < len(cells) and not (is_number(cells[words]) or is_missing(cells[words])):
+            words += 1
+        words = words if 1 < words < len(cells) and is_number(cells[-1]) else 0
+    row = make_row(number, [" ".join(cells[:words]), *cells[words:]] if words else cells, after_gap)
+    if row is not None and words:
+        row.offset = words - 1
+    return row
+
+
+def _ranked_separators(lines: Lines) -> list[str]:
+    """Order the separators by how many of a sample of lines they split into clean numbers."""
+    filled = [(number, line) for number, line in lines if line.strip()]
+    sample = filled[:_SAMPLE] + filled[_SAMPLE:][-_SAMPLE:]
+    scores = {}
+    for separator in _SEPARATORS:
+        rows = [_row(n, line[:1_000_000], separator) for n, line in sample if separator in line]
+        data = [row for row in rows if row and row.is_data and len(row.cells) > 1]
+        if data:
+            require_modest(len(filled), max(len(row.cells) for row in data))
+            scores[separator] = sum(1.0 if row.words == 0 else 0.5 for row in data)
+    best = max(scores.values(), default=0)
+    close = [separator for separator in scores if 2 * scores[separator] >= best]
+    return sorted(close, key=lambda separator: -scores[separator]) or [
+        next((s for s in ",;" if any(s in line for _, line in sample)), " ")
+    ]
+
+
+def _tables(lines: Lines, separator: str) -> list[Table]:
+    rows: list[Row] = []
+    gap = False
+    for number, line in lines:
+        refuse_elided(number, line)
+        row = _row(number, line, separator, gap)
+        gap = row is None
+        if row is not None:
+            rows.append(row)
+    require_modest(len(rows), 1)
+    return find_tables(rows, separator == " ")
+
+
+def text_tables(text: str, decimal: str | None) -> list[Found]:
+    """Find the matrices in a text."""
+    lines = unbracket(_lines(text))
+    readings: list[list[Found]] = []
+    for separator in _ranked_separators(lines):
+        try:
+            tables = _tables(lines, separator)
+        except TooLarge:
+            raise
+        except InputError:
+            if not readings:
+                raise
+            continue
+        readings.append(offer(tables, decimal, separator == ";"))
+        if tables and all(t.is_valid and (len(t.rows) > 1 or len(readings) == 1) for t in tables):
+            return readings[-1]
+    return readings[0]

@@ -1,0 +1,1 @@
+"""Lower ends: ways to prove that an m is too small. Internal."""

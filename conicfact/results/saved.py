@@ -1,0 +1,277 @@
+"""The saved-result format. docs/files.md describes it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import zlib
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicfact._version import __version__
+from conicfact.core import limits, rational
+from conicfact.core.arrays import labelled
+from conicfact.core.disk import decode, parse_json, read_bytes, replacing
+from conicfact.core.matrices import as_symmetric
+from conicfact.core.types import Labels
+from conicfact.errors import InputError
+from conicfact.results import codec
+from conicfact.results.base import Result
+from conicfact.results.certificate import Certificate, compact, integer_matrix
+from conicfact.results.factorization import ExactFactorization, Factorization
+from conicfact.results.verdict import Containment, Threshold
+
+VERSION = 1
+MAX_BYTES = 2**31
+EDITED = "its checksum does not match, so it was damaged or edited"
+
+Document = dict[str, Any]
+
+
+def checksum(document: Document) -> str:
+    """Hash the content, whatever its spacing and order."""
+    body = {key: value for key, value in document.items() if key != "sha256"}
+    return hashlib.sha256(
+        json.dumps(body, sort_keys=True, separators=(",", ":")).encode()
+    ).hexdigest()
+
+
+def _maybe(function: Any, value: Any) -> Any:
+    return None if value is None else function(value)
+
+
+def _encode_certificate(proof: Certificate) -> Document:
+    return {"m": int(proof.m), "B": codec.encode_array(np.asarray(proof.B))}
+
+
+def _encode_threshold(found: Threshold) -> Document:
+    return {
+        "d": found.d,
+        "m": found.m,
+        "lower": codec.encode_number(found.lower),
+        "upper": codec.encode_number(found.upper),
+        "exact": found.exact,
+        "lower_reason": found.lower_reason,
+        "upper_reason": found.upper_reason,
+        "B": _maybe(codec.encode_array, found.B),
+    }
+
+
+def encode(result: Result) -> Document:
+    """Return a result's fields as JSON values."""
+    if isinstance(result, Threshold):
+        return {"kind": "threshold", **_encode_threshold(result)}
+    if isinstance(result, Containment):
+        return {
+            "kind": "containment",
+            "d": result.d,
+            "c": codec.encode_number(result.c),
+            "m": result.m,
+            "holds": result.holds,
+            "reason": result.reason,
+            "witness": _maybe(codec.encode_array, result.witness),
+            "certificate": _maybe(_encode_certificate, result.certificate),
+            "bracket": _maybe(_encode_threshold, result.bracket),
+        }
+    assert isinstance(result, Certificate | Factorization)
+    if result.A is None:
+        raise InputError("this certificate holds no matrix; build it as Certificate(B, m, A)")
+    held = {
+        "matrix": codec.encode_array(as_symmetric(result.A).array),
+        "labels": _maybe(list, result.labels),
+    }
+    if isinstance(result, Certificate):
+        return {"kind": "certificate", **_encode_certificate(result), **held}
+    exact = result._exact
+    return {
+        "kind": "factorization",
+        "m": result.m,
+        "lower_bound": result.lower_bound,
+        **held,
+        "Z": codec.encode_columns(result.Z),
+        "alpha": result.alpha.tolist(),
+        "certificate": _maybe(_encode_certificate, result.certificate),
+        "exact": exact
+        and {"Z": codec.encode_columns(exact.Z), "alpha": codec.encode_array(exact.alpha)},
+        "method": result.method,
+        "solver": result.solver,
+        "time": result.time,
+        "stop_reason": result.stop_reason,
+    }
+
+
+def save(result: Result, path: Any) -> None:
+    """Write a result atomically, one field a line."""
+    document = {
+        "format": "conicfact",
+        "version": VERSION,
+        "written_by": __version__,
+        **encode(result),
+    }
+    document["sha256"] = checksum(document)
+    fields = (
+        f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}"
+        for key, value in document.items()
+    )
+    data = ("{\n" + ",\n".join(fields) + "\n}\n").encode()
+    if len(data) > MAX_BYTES:
+        raise InputError("the result is past the limit of 2 GiB for JSON; export it as .npz")
+    with replacing(path) as stream:
+        stream.write(data)
+
+
+def _field(document: Document, key: str, *kinds: type | None) -> Any:
+    value = document[key]
+    if (None if value is None else type(value)) not in kinds:
+        raise ValueError(f"{key!r} has the wrong type")
+    return value
+
+
+def _matrix(rows: Any) -> NDArray[Any]:
+    matrix = as_symmetric(array := codec.decode_array(rows, 2))
+    if (array != array.T).any():
+        raise ValueError("the matrix is not symmetric")
+    return matrix.array
+
+
+def _labels(document: Document, d: int) -> Labels:
+    labels = _field(document, "labels", list, None)
+    if labels is not None and (len(labels) != d or not all(type(name) is str for name in labels)):
+        raise ValueError("the labels do not fit the matrix")
+    return _maybe(tuple, labels)
+
+
+def _form(rows: Any) -> NDArray[Any]:
+    if (B := integer_matrix(codec.decode_array(rows, 2))) is None:
+        raise ValueError("B is not a symmetric matrix of integers")
+    return compact(B)
+
+
+def _certificate(document: Document | None, A: Any, labels: Labels = None) -> Certificate | None:
+    if document is None:
+        return None
+    return Certificate(_form(document["B"]), limits.check_m(document["m"]), A, labels)
+
+
+def _threshold(document: Document) -> Threshold:
+    ends = [
+        math.inf if document[k] == "inf" else _field(document, k, float) for k in ("lower", "upper")
+    ]
+    return Threshold(
+        limits.check_d(document["d"]), limits.check_m(document["m"]), ends[0], ends[1],
+        _field(document, "exact", bool), _field(document, "lower_reason", str),
+        _field(document, "upper_reason", str), _maybe(_form, document["B"]),
+    )  # fmt: skip
+
+
+def _containment(document: Document) -> Containment:
+    c = limits.check_c(codec.decode_number(document["c"]))
+    witness = _maybe(_matrix, document["witness"])
+    return Containment(
+        limits.check_d(document["d"]), limits.plain(c), limits.check_m(document["m"]),
+        _field(document, "holds", bool, None), _field(document, "reason", str), witness,
+        _certificate(document["certificate"], witness), _maybe(_threshold, document["bracket"]),
+    )  # fmt: skip
+
+
+def _factorization(document: Document) -> Factorization:
+    A = _matrix(document["matrix"])
+    labels, alpha = (
+        _labels(document, len(A)),
+        codec.decode_array(document["alpha"], 1).astype(float),
+    )
+    exact = None
+    if (part := document["exact"]) is not None:
+        weights = rational.each(Fraction, codec.decode_array(part["alpha"], 1))
+        exact = ExactFactorization(codec.decode_columns(part["Z"], len(A), len(weights)), weights)
+    return Factorization(
+        A, codec.decode_columns(document["Z"], len(A), len(alpha)), alpha,
+        _field(document, "m", int), _field(document, "lower_bound", int),
+        _certificate(document["certificate"], A, labels), _field(document, "method", str),
+        _field(document, "solver", str, None), _field(document, "time", float, int),
+        _field(document, "stop_reason", str), labels, exact,
+    )  # fmt: skip
+
+
+def _lone_certificate(document: Document) -> Any:
+    A = _matrix(document["matrix"])
+    return _certificate(document, A, _labels(document, len(A)))
+
+
+_READERS = {
+    "factorization": _factorization,
+    "certificate": _lone_certificate,
+    "containment": _containment,
+    "threshold": _threshold,
+}
+
+
+def _decode(document: Any) -> Any:
+    if not isinstance(document, dict) or document.get("format") != "conicfact":
+        raise InputError("it is not a result saved by conicfact")
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise InputError(
+            f"it has format version {version}, newer than version {VERSION}, the latest that "
+            f"conicfact {__version__} reads. Upgrade conicfact"
+        )
+    try:
+        if type(version) is not int or version < 1 or document["kind"] not in _READERS:
+            raise ValueError("its version or kind is unknown")
+        return _READERS[document["kind"]](document)
+    except KeyError as error:
+        raise InputError(f"the file is damaged: the field {error} is missing") from None
+    except (ValueError, TypeError, ArithmeticError, zlib.error) as error:
+        raise InputError(f"the file is damaged: {error}") from None
+
+
+def stored_matrix(document: Document) -> NDArray[Any]:
+    """Return the matrix of a saved factorization or certificate."""
+    result = _decode(document)
+    if document.get("sha256") != checksum(document):
+        raise InputError(EDITED)
+    if not isinstance(result, Certificate | Factorization) or result.A is None:
+        raise InputError(f"a saved {document['kind']} is not a matrix")
+    return labelled(result.A, result.labels)
+
+
+def open_saved(path: Any) -> tuple[Any, bool]:
+    """Return the result in a file, and whether its checksum matches."""
+    try:
+        try:
+            document = parse_json(decode(read_bytes(path, MAX_BYTES))[0])
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"the file is damaged, or is not JSON: {error}") from None
+        return _decode(document), document.get("sha256") == checksum(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def load(path: str | os.PathLike[str]) -> Factorization | Certificate | Containment | Threshold:
+    """Read a result written by its `save` method. Call `verify` on it to recheck its claims.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, or "-" for standard input.
+
+    Returns
+    -------
+    Factorization, Certificate, Containment or Threshold
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, edited, or of a newer format.
+    """
+    result, intact = open_saved(path)
+    if not intact:
+        raise InputError(f"{path}: {EDITED}")
+    return result

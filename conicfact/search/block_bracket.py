@@ -1,0 +1,138 @@
+"""What is known about one diagonal block, and the steps that can improve it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from conicfact.construct import closed_forms
+from conicfact.construct.elimination import eliminate_any
+from conicfact.core.clock import Clock, OutOfTime
+from conicfact.core.limits import MAX_M
+from conicfact.core.matrices import Symmetric
+from conicfact.core.outcomes import Separator, Terms
+from conicfact.core.types import Ints
+from conicfact.errors import UndecidedError
+from conicfact.refute import ratios, submatrices
+from conicfact.search.decider import Decider, Settings
+
+_REPLAY_D = 24  # up to here, redoing an elimination exactly takes milliseconds
+
+
+class Block:
+    """The best terms and the best proof so far. Every step leaves both valid."""
+
+    def __init__(self, whole: Symmetric, index: Ints, settings: Settings, clock: Clock) -> None:
+        self.index, self.settings, self.clock = index, settings, clock
+        self.matrix, self.exponent = whole.principal(index).normalized()
+        self.decider = Decider(self.matrix, settings, clock)
+        self.terms: Terms | None = None
+        self.separator = ratios.ratio_separator(self.matrix)
+        self.doubt: UndecidedError | None = None  # why the last question stayed open
+        self._likely = 1  # below this m, the search found no factorization
+
+    @property
+    def lower(self) -> int:
+        """The proved lower bound."""
+        return 1 if self.separator is None else self.separator.m + 1
+
+    @property
+    def upper(self) -> int:
+        """The m of the best terms."""
+        return MAX_M + 1 if self.terms is None else self.terms.m
+
+    def record(self, outcome: Terms | Separator | None) -> None:
+        """Keep an outcome if it is at least as good as what is known."""
+        if isinstance(outcome, Terms) and outcome.m <= self.upper:
+            self.terms = outcome
+            self._likely = self._likely if outcome.m >= self._likely else 1
+        elif isinstance(outcome, Separator) and outcome.m >= self.lower:
+            self.separator = outcome
+
+    def ask(self, m: int, reach: float) -> Terms | Separator | None:
+        """Put one m to the decider and record its answer. Only the deadline raises."""
+        try:
+            outcome = self.decider.decide(m, reach)
+        except OutOfTime:
+            raise
+        except UndecidedError as error:
+            self.doubt, outcome = error, None
+        self.record(outcome)
+        return outcome
+
+    def try_closed_forms(self, m: int = MAX_M) -> None:
+        """Settle the blocks that need no search."""
+        if self.matrix.d == 1 or self.settings.method in ("auto", "eliminate"):
+            self.record(closed_forms.dominant_terms(self.matrix))
+        if self.terms is None and self.settings.route(self.matrix.d, m) == "walk":
+            self.ask(m, 0)
+            if (
+                self.terms is not None
+                and self.terms.fractions is not None
+                and self.upper > self.lower
+            ):
+                self.record(closed_forms.walk(self.matrix, self.upper - 1)[1])
+
+    def eliminate(self, m: int, attempts: int, guaranteed: bool = False) -> bool:
+        """Try elimination at m. Where a theorem guarantees m, the deadline does not apply."""
+        matrix, seed = self.matrix, self.settings.seed
+        clock = self.clock.unlimited() if guaranteed else self.clock
+        terms = eliminate_any(matrix, m, seed, clock, guaranteed=guaranteed, attempts=attempts)
+        if (terms is None and guaranteed) or (terms is not None and matrix.d <= _REPLAY_D):
+            terms = eliminate_any(matrix, m, seed, clock, exact=True, attempts=attempts)
+        self.record(terms)
+        return terms is not None
+
+    def guarantee(self, m: int) -> None:
+        """Find terms at an m no lower than the paper's bound, whatever the time."""
+        if self.upper > m and not self.eliminate(m, 16, guaranteed=True):
+            settings = replace(self.settings, method="project")
+            self.record(Decider(self.matrix, settings, self.clock.unlimited()).decide(m, math.inf))
+
+    def lower_by_elimination(self, floor: int) -> None:
+        """Bisect on m by elimination alone."""
+        attempts = 8 if self.settings.method == "eliminate" and self.matrix.d <= 100 else 1
+        low = max(floor, self.lower)
+        while low < self.upper:
+            self.clock.check()
+            m = math.isqrt(low * (self.upper - 1))
+            if not self.eliminate(m, attempts):
+                low = m + 1
+
+    def lower_by_search(self, floor: int) -> None:
+        """Bisect on m by column generation, leaving the proofs for later."""
+        while (low := max(floor, self.lower, self._likely)) < self.upper:
+            m = math.isqrt(low * (self.upper - 1))
+            if not isinstance(self.ask(m, 0), Terms):
+                self._likely = m + 1
+
+    def prove(self, floor: int, reach: float) -> None:
+        """Try to exclude the m just below the best terms. The attempt may find better terms."""
+        while self.upper > max(floor, self.lower):
+            if not isinstance(self.ask(self.upper - 1, reach), Terms):
+                return
+            self.lower_by_search(floor)
+
+    def raise_by_bisection(self, floor: int, reach: float) -> None:
+        """Find the largest m that can be excluded within `reach`; smaller boxes are cheaper."""
+        high = self.upper - 1
+        while (low := max(floor, self.lower)) < min(high, self.upper):
+            m = (low + min(high, self.upper) - 1) // 2
+            if not isinstance(self.ask(m, reach), Separator):
+                high = m
+
+    def raise_by_submatrices(self, floor: int, high: int, most: int, reach: float) -> None:
+        """Raise the lower bound toward `high` with principal submatrices of up to `most` rows."""
+        settings = Settings("project", seed=self.settings.seed, forgive=True)
+        for index in submatrices.candidates(self.matrix, self.decider.hint, most, self.clock):
+            if (low := max(floor, self.lower)) >= high:
+                return
+            part = Block(self.matrix, index, settings, self.clock)
+            if not isinstance(part.ask(low, reach), Separator):
+                continue
+            top = high
+            while part.lower < top:
+                m = (part.lower + top) // 2
+                top = top if isinstance(part.ask(m, reach), Separator) else m
+            assert part.separator is not None
+            self.record(part.separator.padded(index, self.matrix.d))

@@ -1,0 +1,61 @@
+"""Joining the blocks' answers into results."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from conicfact.construct.blockwise import Placed, joined_columns, joined_fractions
+from conicfact.core import rational
+from conicfact.core.clock import Clock
+from conicfact.core.limits import TOLERANCE
+from conicfact.core.matrices import Symmetric, blocks
+from conicfact.core.outcomes import Terms
+from conicfact.errors import InputError
+from conicfact.results.certificate import Certificate, certificate_for
+from conicfact.results.factorization import ExactFactorization, Factorization
+from conicfact.search.block_bracket import Block
+from conicfact.search.decider import Settings
+
+_RANKS = ("direct", "walk", "eliminate", "project", "conic")
+
+
+def split(matrix: Symmetric, settings: Settings, clock: Clock) -> list[Block]:
+    """Return the diagonal blocks. A is in Z(m) exactly when each of them is."""
+    return [Block(matrix, index, settings, clock) for index in blocks(matrix.pattern)]
+
+
+def certificate(matrix: Symmetric, block: Block, m: int) -> Certificate:
+    """Pad a block's proof with zeros. It holds for every m up to its own."""
+    assert block.separator is not None
+    return certificate_for(matrix, block.separator.padded(block.index, matrix.d), m)
+
+
+def _terms(block: Block) -> Terms:
+    assert block.terms is not None
+    return block.terms
+
+
+def factorization(
+    matrix: Symmetric, parts: list[Block], reason: str, clock: Clock
+) -> Factorization:
+    """Join the blocks' terms and take their best proof."""
+    placed = [Placed(part.index, part.exponent, _terms(part)) for part in parts]
+    Z, fractions = joined_columns(matrix.d, placed), joined_fractions(placed)
+    alpha = np.concatenate([np.ldexp(_terms(part).weights, part.exponent) for part in parts])
+    exact_form = None if fractions is None else ExactFactorization(Z.copy(), fractions)
+    alpha = np.maximum(alpha, 5e-324)  # an exact weight may be below the range of floats
+    m = max(rational.largest(Z), 1)
+    hardest = max(parts, key=lambda part: part.lower)
+    lower = min(hardest.lower, m)  # they differ only for floats within rounding of the cone
+    proof = certificate(matrix, hardest, lower - 1) if lower > 1 else None
+    largest = max(parts, key=lambda part: (part.matrix.d, _RANKS.index(_terms(part).method)))
+    method, solver = _terms(largest).method, largest.settings.solver
+    name = (solver.name if solver else "CLARABEL") if method == "conic" else None
+    result = Factorization(
+        matrix.array.copy(), Z, alpha, m, lower, proof, method, name, clock.elapsed, reason,
+        matrix.labels, exact_form,
+    )  # fmt: skip
+    # Float terms were checked block by block. Only leaving the range of floats can undo that.
+    if any(part.exponent for part in parts) and not result.residual <= TOLERANCE:
+        raise InputError("the weights fall outside the range of floats; rescale the matrix")
+    return result
