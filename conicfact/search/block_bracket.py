@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from enum import Enum, auto
 
 from conicfact.construct import closed_forms
 from conicfact.construct.elimination import eliminate_any
@@ -17,6 +18,25 @@ from conicfact.refute import ratios, submatrices
 from conicfact.search.decider import Decider, Settings
 
 _REPLAY_D = 24  # up to here, redoing an elimination exactly takes milliseconds
+_QUICK_STEPS = 3e6  # of enumeration: about a tenth of a second
+
+
+class Effort(Enum):
+    """How long an enumeration a proof may start."""
+
+    NONE = auto()
+    QUICK = auto()
+    QUARTER = auto()  # of the time limit
+    FULL = auto()
+
+    def steps(self, clock: Clock) -> float:
+        """Return the number of enumeration steps."""
+        return {
+            Effort.NONE: 0,
+            Effort.QUICK: min(_QUICK_STEPS, clock.reach),
+            Effort.QUARTER: clock.reach / 4,
+            Effort.FULL: clock.reach,
+        }[self]
 
 
 class Block:
@@ -49,10 +69,10 @@ class Block:
         elif isinstance(outcome, Separator) and outcome.m >= self.lower:
             self.separator = outcome
 
-    def ask(self, m: int, reach: float) -> Terms | Separator | None:
+    def ask(self, m: int, effort: Effort) -> Terms | Separator | None:
         """Put one m to the decider and record its answer. Only the deadline raises."""
         try:
-            outcome = self.decider.decide(m, reach)
+            outcome = self.decider.decide(m, effort.steps(self.clock))
         except OutOfTime:
             raise
         except UndecidedError as error:
@@ -65,7 +85,7 @@ class Block:
         if self.matrix.d == 1 or self.settings.method in ("auto", "eliminate"):
             self.record(closed_forms.dominant_terms(self.matrix))
         if self.terms is None and self.settings.route(self.matrix.d, m) == "walk":
-            self.ask(m, 0)
+            self.ask(m, Effort.NONE)
             if (
                 self.terms is not None
                 and self.terms.fractions is not None
@@ -82,6 +102,20 @@ class Block:
             terms = eliminate_any(matrix, m, seed, clock, exact=True, attempts=attempts)
         self.record(terms)
         return terms is not None
+
+    def try_elimination(self, m: int) -> None:
+        """Eliminate at a given m, as often as is worth it at this size."""
+        d = self.matrix.d
+        # On a small block, the search costs less than a few failed eliminations.
+        small = self.settings.method == "auto" and d <= _REPLAY_D
+        self.eliminate(m, attempts=1 if small else 8 if d <= 100 else 2)
+
+    def redo_by_chosen_method(self, m: int) -> None:
+        """Replace elimination's terms when the caller, or the size, chose another method."""
+        if self.terms is not None and self.terms.method == "eliminate":
+            outcome = self.ask(m, Effort.NONE)
+            if isinstance(outcome, Terms):
+                self.terms = outcome
 
     def guarantee(self, m: int) -> None:
         """Find terms at an m no lower than the paper's bound, whatever the time."""
@@ -103,36 +137,43 @@ class Block:
         """Bisect on m by column generation, leaving the proofs for later."""
         while (low := max(floor, self.lower, self._likely)) < self.upper:
             m = math.isqrt(low * (self.upper - 1))
-            if not isinstance(self.ask(m, 0), Terms):
+            if not isinstance(self.ask(m, Effort.NONE), Terms):
                 self._likely = m + 1
 
-    def prove(self, floor: int, reach: float) -> None:
+    def prove(self, floor: int, effort: Effort) -> None:
         """Try to exclude the m just below the best terms. The attempt may find better terms."""
         while self.upper > max(floor, self.lower):
-            if not isinstance(self.ask(self.upper - 1, reach), Terms):
+            if not isinstance(self.ask(self.upper - 1, effort), Terms):
                 return
             self.lower_by_search(floor)
 
-    def raise_by_bisection(self, floor: int, reach: float) -> None:
-        """Find the largest m that can be excluded within `reach`; smaller boxes are cheaper."""
+    def raise_by_bisection(self, floor: int, effort: Effort) -> None:
+        """Find the largest m that can be excluded within `effort`; smaller boxes are cheaper."""
         high = self.upper - 1
         while (low := max(floor, self.lower)) < min(high, self.upper):
             m = (low + min(high, self.upper) - 1) // 2
-            if not isinstance(self.ask(m, reach), Separator):
+            if not isinstance(self.ask(m, effort), Separator):
                 high = m
 
-    def raise_by_submatrices(self, floor: int, high: int, most: int, reach: float) -> None:
+    def exclude_by_submatrices(self, m: int, most: int, effort: Effort) -> None:
+        """Try to exclude one m with principal submatrices of up to `most` rows."""
+        self.raise_by_submatrices(m, most, effort, high=m + 1)
+
+    def raise_by_submatrices(
+        self, floor: int, most: int, effort: Effort, high: int | None = None
+    ) -> None:
         """Raise the lower bound toward `high` with principal submatrices of up to `most` rows."""
+        high = high or self.upper
         settings = Settings("project", seed=self.settings.seed, forgive=True)
         for index in submatrices.candidates(self.matrix, self.decider.hint, most, self.clock):
             if (low := max(floor, self.lower)) >= high:
                 return
             part = Block(self.matrix, index, settings, self.clock)
-            if not isinstance(part.ask(low, reach), Separator):
+            if not isinstance(part.ask(low, effort), Separator):
                 continue
             top = high
             while part.lower < top:
                 m = (part.lower + top) // 2
-                top = top if isinstance(part.ask(m, reach), Separator) else m
+                top = top if isinstance(part.ask(m, effort), Separator) else m
             assert part.separator is not None
             self.record(part.separator.padded(index, self.matrix.d))
