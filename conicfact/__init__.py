@@ -16,9 +16,12 @@ if TYPE_CHECKING:
     from conicfact.calls.containment import containment
     from conicfact.calls.factorize import factorize
     from conicfact.calls.factorize_many import factorize_many
+    from conicfact.calls.paper_programs import primal_lp, separation_sdp, worst_matrix_sdp
     from conicfact.calls.threshold import threshold
     from conicfact.comparison.run import compare_solvers
     from conicfact.comparison.table import Comparison
+    from conicfact.programs.cone_constraints import ConeConstraints
+    from conicfact.programs.program import Program
     from conicfact.readers.reading import read_matrix
     from conicfact.results.certificate import Certificate
     from conicfact.results.facets import Facets, Orbit
@@ -33,17 +36,20 @@ if TYPE_CHECKING:
     from conicfact.steps.optimality import Example, diagonal_example, sharp_example
 
 _HOMES = {
+    "calls.containment": ["containment"],
+    "calls.factorize": ["factorize"],
     "calls.factorize_many": ["factorize_many"],
+    "calls.paper_programs": ["primal_lp", "separation_sdp", "worst_matrix_sdp"],
+    "calls.threshold": ["threshold"],
     "comparison.run": ["compare_solvers"],
     "comparison.table": ["Comparison"],
-    "calls.factorize": ["factorize"],
+    "programs.cone_constraints": ["ConeConstraints"],
+    "programs.program": ["Program"],
     "readers.reading": ["read_matrix"],
-    "results.saved": ["load"],
-    "calls.containment": ["containment"],
-    "calls.threshold": ["threshold"],
     "results.certificate": ["Certificate"],
     "results.facets": ["Facets", "Orbit"],
     "results.factorization": ["ExactFactorization", "Factorization"],
+    "results.saved": ["load"],
     "results.verdict": ["Containment", "Threshold"],
     "steps.bounds": ["Bounds", "bounds"],
     "steps.condition_cone": ["ConditionCone"],
@@ -60,6 +66,7 @@ __all__ = [
     "Comparison",
     "ConditionCone",
     "Cone",
+    "ConeConstraints",
     "ConicFactError",
     "Containment",
     "ExactFactorization",
@@ -70,6 +77,7 @@ __all__ = [
     "IntegerCone",
     "NotInConeError",
     "Orbit",
+    "Program",
     "RoundingVariable",
     "Threshold",
     "UndecidedError",
@@ -82,9 +90,12 @@ __all__ = [
     "factorize",
     "factorize_many",
     "load",
+    "primal_lp",
     "read_matrix",
+    "separation_sdp",
     "sharp_example",
     "threshold",
+    "worst_matrix_sdp",
 ]
 
 

@@ -138,13 +138,14 @@ def test_lies_crashes_and_timeouts_are_rows(monkeypatch):
         return {row["outcome"] for row in table.rows}
 
     assert outcomes(time_limit=1e-9) == {"timeout"}
-    honest = tasks.primal_lp
+    honest = tasks.solve_lp
 
-    def liar(*given):
-        t, alpha, B = honest(*given)
-        return -t, alpha, B
+    def liar(lp, *given):
+        found = honest(lp, *given)
+        lp.t.value = -lp.t.value
+        return found
 
-    monkeypatch.setattr(tasks, "primal_lp", liar)
+    monkeypatch.setattr(tasks, "solve_lp", liar)
     assert outcomes() == {"wrong claim"}
-    monkeypatch.setattr(tasks, "primal_lp", lambda *_: 1 / 0)
+    monkeypatch.setattr(tasks, "solve_lp", lambda *_: 1 / 0)
     assert outcomes() == {"crash"}

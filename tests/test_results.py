@@ -169,7 +169,7 @@ def test_verify_catches_tampering_with_or_without_the_checksum(
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2.*Upgrade"),
+        ('"version": 1', '"version": 3', "version 3.*Upgrade"),
         ('"alpha"', '"beta"', "'alpha' is missing"),
         ('"conic"', '"magic"', "checksum"),
         ("}\n", "", "damaged"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from conicfact.calls.factorize import run
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric
-from conicfact.core.packing import pack_squares, quadratic
+from conicfact.core.packing import quadratic
 from conicfact.core.residual import relative_residual
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import NotInConeError, UndecidedError
@@ -22,8 +22,9 @@ from conicfact.generation.conic_fit import significant
 from conicfact.generation.settling import polish
 from conicfact.lattice.kernels import compile_kernels
 from conicfact.lattice.separation import below
-from conicfact.programs.linear import primal_lp
-from conicfact.programs.semidefinite import separation_sdp
+from conicfact.programs.cone_constraints import nonnegative_on
+from conicfact.programs.linear import primal_program, solve_lp
+from conicfact.programs.semidefinite import separation_program
 from conicfact.programs.solvers import Solver
 from conicfact.refute.certify import faithful_integers
 from conicfact.search.decider import Decider, Settings
@@ -59,7 +60,9 @@ def _lp(problem: Problem, solver: Solver, clock: Clock) -> Row:
     matrix, z, d = problem.matrix, problem.vectors, problem.matrix.d
     assert z is not None
     W = np.diag(np.diag(matrix.values))
-    t, alpha, B = primal_lp(pack_squares(z.astype(float)), matrix.values, W, solver, clock)
+    lp = primal_program(z, matrix.values, W)
+    alpha, B = solve_lp(lp, solver, clock)
+    t = float(lp.t.value)
     elapsed = clock.elapsed
     z = np.vstack([z, np.eye(d, dtype=np.int64)])
     residual = relative_residual(matrix, z, np.append(alpha, t * np.diag(W)))
@@ -82,7 +85,9 @@ def _lp(problem: Problem, solver: Solver, clock: Clock) -> Row:
 def _sdp(problem: Problem, solver: Solver, clock: Clock) -> Row:
     assert problem.vectors is not None
     A, z = problem.matrix.values, problem.vectors.astype(float)
-    B = separation_sdp(pack_squares(z), A, solver, clock)
+    sdp = separation_program(partial(nonnegative_on, z), A)
+    solver.solve(sdp.problem, clock)
+    B = sdp.B.value
     violation = -(quadratic(B, z) / (z * z).sum(axis=1)).min()
     residual = float(max(violation, np.linalg.norm(B, 2) - 1, 0))
     row, value = {"time": clock.elapsed, "residual": residual}, np.vdot(A, B) / np.trace(A)

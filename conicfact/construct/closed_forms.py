@@ -6,7 +6,7 @@ import numpy as np
 
 from conicfact.core import rational
 from conicfact.core.matrices import Symmetric
-from conicfact.core.outcomes import Separator, Terms
+from conicfact.core.outcomes import Separator, Source, Terms
 from conicfact.core.types import Objects
 from conicfact.lattice.plane import steps_within
 
@@ -67,4 +67,4 @@ def walk(matrix: Symmetric, m: int) -> tuple[Terms, Separator | None]:
     # The form (qx - py)(sx - ry) is negative only strictly between u and v.
     cross = -sign * (q * r + p * s)
     B: Objects = np.array([[2 * q * s, cross], [cross, 2 * p * r]], dtype=object)
-    return terms(max(own[0], 0), max(own[1], 0), 0), Separator(B, m)
+    return terms(max(own[0], 0), max(own[1], 0), 0), Separator(B, m, Source.WALK)

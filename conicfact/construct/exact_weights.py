@@ -8,7 +8,7 @@ from flint import nmod_mat
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
-from conicfact.core.outcomes import Separator, Terms
+from conicfact.core.outcomes import Separator, Source, Terms
 from conicfact.core.types import Ints, Objects
 from conicfact.lattice.separation import below, violators
 
@@ -112,7 +112,8 @@ def repair(matrix: Symmetric, terms: Terms, pool: Ints, m: int, clock: Clock) ->
         if not len(found):
             found = violators(B, m, clock)
             if not len(found):
-                return Separator(B, m)  # B is orthogonal to the fit, so tr(BA) = -‖B‖², scaled
+                # B is orthogonal to the fit, so tr(BA) = -‖B‖², scaled.
+                return Separator(B, m, Source.EXACT_PROJECTION)
             pool = np.vstack([pool, found])
         steepness = rational.to_floats(rational.quadratic_values(B, found).astype(object))
         best = found[(steepness / (found.astype(float) ** 2).sum(axis=1)).argmin()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
@@ -41,12 +42,24 @@ class Terms:
         return max(rational.largest(self.vectors), 1)
 
 
+class Source(StrEnum):
+    """Where a certificate came from."""
+
+    SDP = "separation SDP"
+    LP = "dual of the primal LP"
+    PROJECTION = "projection"
+    EXACT_PROJECTION = "exact projection"
+    CLOSED_FORM = "closed form"
+    WALK = "walk"
+
+
 @dataclass(frozen=True, eq=False)
 class Separator:
     """An integer B, already proved to have tr(BA) < 0 and zᵀBz ≥ 0 on the box of size m."""
 
     B: Objects
     m: int
+    source: Source
 
     def padded(self, index: Ints, d: int) -> Separator:
         """Return the proof for a d×d matrix, of which this one's is the submatrix `index`."""

@@ -10,21 +10,22 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 
+import cvxpy as cp
 import numpy as np
 
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.packing import packed_size
 from conicfact.core.types import Floats, Objects
-from conicfact.generation.conic_fit import columns_in_time, conic_pool, significant
+from conicfact.generation.conic_fit import conic_pool, require_time_to_compile, significant
 from conicfact.generation.frame import Frame
 from conicfact.generation.pool import Fit, Pool, Stalled
 from conicfact.generation.pricing import Pricer
 from conicfact.generation.projection import Projection
 from conicfact.lattice.box import distinct, stencil
 from conicfact.lattice.separation import violators
-from conicfact.programs.linear import primal_lp
-from conicfact.programs.semidefinite import worst_matrix_sdp
+from conicfact.programs.linear import primal_program, solve_lp
+from conicfact.programs.semidefinite import worst_matrix_program
 from conicfact.programs.solvers import Solver
 from conicfact.results.facets import float_ratio
 
@@ -72,11 +73,11 @@ class Alternation:
         return None
 
     def _next_projector(self, B: Floats) -> Floats:
-        A = (
-            worst_matrix_sdp(B, 2.0, self.solver, self.clock)
-            if self.solver.takes_sdp
-            else 1.5 * np.eye(self.d) - B
-        )
+        A = 1.5 * np.eye(self.d) - B
+        if self.solver.takes_sdp:
+            sdp = worst_matrix_program(B, 2.0)
+            self.solver.solve(sdp.problem, self.clock)
+            A = sdp.A.value
         values, vectors = np.linalg.eigh(A)
         # The minimizer is I + P on B's range, and anything between on its null space.
         V = vectors[:, values > 1.5 + 1e-6]
@@ -100,9 +101,11 @@ class Alternation:
         self.pool = pool
 
         def fitter(y: Floats, _: Floats) -> Fit:
-            columns = columns_in_time(y, self.clock)
-            t, weights, B = primal_lp(columns, identity, -self.P, self.solver, self.clock, cap)
-            if t > cap * 0.999:
+            require_time_to_compile(y, self.clock)
+            lp = primal_program(y, identity, -self.P)
+            lp.problem = cp.Problem(lp.problem.objective, [*lp.problem.constraints, lp.t <= cap])
+            weights, B = solve_lp(lp, self.solver, self.clock)
+            if lp.t.value > cap * 0.999:
                 return Fit(weights)
             return Fit(significant(weights), B, accuracy, spare=2 * packed_size(self.d))
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from conicfact.core.clock import Clock
-from conicfact.core.packing import outer_sum, pack_squares, packed_size
+from conicfact.core.outcomes import Source
+from conicfact.core.packing import outer_sum, packed_size
 from conicfact.core.types import Floats, Ints
 from conicfact.generation.frame import Frame
 from conicfact.generation.pool import SHARE, Fit, Pool
 from conicfact.generation.pricing import Pricer
 from conicfact.lattice.box import box_size, box_vectors, distinct, stencil
-from conicfact.programs.linear import primal_lp
-from conicfact.programs.semidefinite import separation_sdp
+from conicfact.programs.cone_constraints import nonnegative_on
+from conicfact.programs.linear import primal_program, solve_lp
+from conicfact.programs.semidefinite import separation_program
 from conicfact.programs.solvers import Solver, SolverFailed
 
 WHOLE_BOX = 1500
@@ -31,10 +34,9 @@ def conic_pool(pricer: Pricer, m: int, *warm: Ints) -> Pool:
     return Pool(pricer, m, distinct(spanning, *warm, pricer.seeds(m)), protected=len(spanning))
 
 
-def columns_in_time(y: Floats, clock: Clock) -> Floats:
-    """Pack the pool, unless cvxpy's compiling it would overrun the time limit."""
+def require_time_to_compile(y: Floats, clock: Clock) -> None:
+    """Raise OutOfTime if cvxpy's compiling a pool would overrun the time limit."""
     clock.check(1e-6 * len(y) * packed_size(y.shape[1]))
-    return pack_squares(y)
 
 
 def significant(weights: Floats) -> Floats:
@@ -51,7 +53,7 @@ class ConicFit:
     def __call__(self, y: Floats, start: Floats) -> Fit:
         """Fit the unit rows y. The solvers start cold."""
         target, d = self.frame.target, self.frame.d
-        columns = columns_in_time(y, self.clock)
+        require_time_to_compile(y, self.clock)
         # W must be interior. The axes alone make a thin W when A is ill-conditioned,
         # so the newest and the most used vectors join them.
         anchor = np.zeros(len(y))
@@ -59,14 +61,23 @@ class ConicFit:
         if np.linalg.cond(outer_sum(y, anchor)) > 1e3:
             anchor[np.argsort(start, kind="stable")[-2 * d :]] = 1
         anchor *= d / anchor.sum()
-        t, weights, B = primal_lp(columns, target, outer_sum(y, anchor), self.solver, self.clock)
+        lp = primal_program(y, target, outer_sum(y, anchor))
+        weights, B = solve_lp(lp, self.solver, self.clock)
+        t, source = float(lp.t.value), Source.LP
         if t >= -_ZERO:
             return Fit(significant(weights) + max(t, 0) * anchor)
         if self.solver.takes_sdp:
             with suppress(SolverFailed):  # the LP's dual separates too
-                B = separation_sdp(columns, target, self.solver, self.clock)
+                sdp = separation_program(partial(nonnegative_on, y), target)
+                self.solver.solve(sdp.problem, self.clock)
+                B, source = sdp.B.value, Source.SDP
         B = B / (np.linalg.norm(B) or 1.0)
         gap = -np.vdot(B, target) / np.trace(target)
         return Fit(
-            significant(weights), B, max(SHARE * gap, 1e-9), spare=4 * packed_size(d), miss=gap
+            significant(weights),
+            B,
+            max(SHARE * gap, 1e-9),
+            spare=4 * packed_size(d),
+            miss=gap,
+            source=source,
         )

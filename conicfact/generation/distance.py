@@ -53,14 +53,18 @@ def nearest(values: Floats, m: int, clock: Clock) -> tuple[Floats, Floats]:
 
 def steepest_separator(matrix: Symmetric, m: int, clock: Clock) -> Floats:
     """Solve the separation SDP over the whole box, and prove its B. Raises UndecidedError."""
-    from conicfact.generation.conic_fit import columns_in_time, conic_pool
-    from conicfact.programs.semidefinite import separation_sdp
+    from conicfact.generation.conic_fit import conic_pool, require_time_to_compile
+    from conicfact.programs.cone_constraints import nonnegative_on
+    from conicfact.programs.semidefinite import separation_program
     from conicfact.programs.solvers import choose
 
     pricer, solver = _pricer(matrix.values, clock)[0], choose()
 
     def fitter(y: Floats, _: Floats) -> Fit:
-        B = separation_sdp(columns_in_time(y, clock), pricer.frame.target, solver, clock)
+        require_time_to_compile(y, clock)
+        sdp = separation_program(lambda B: nonnegative_on(y, B), pricer.frame.target)
+        solver.solve(sdp.problem, clock)
+        B = sdp.B.value
         active = quadratic(B, y) < 1e-6
         return Fit(active.astype(float), B, 1e-9, spare=6 * packed_size(matrix.d))
 

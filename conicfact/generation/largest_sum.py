@@ -10,13 +10,13 @@ from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Terms
 from conicfact.core.packing import quadratic
 from conicfact.core.types import Floats, Ints
-from conicfact.generation.conic_fit import columns_in_time, significant
+from conicfact.generation.conic_fit import require_time_to_compile, significant
 from conicfact.generation.pool import Pool, Stalled
 from conicfact.generation.pricing import Pricer
 from conicfact.generation.settling import settle
 from conicfact.lattice.box import distinct, within
 from conicfact.lattice.separation import violators
-from conicfact.programs.linear import reward_lp
+from conicfact.programs.linear import reward_program, solve_lp
 from conicfact.programs.solvers import Solver
 
 OPTIMALITY = Fraction(1, 10**6)  # relative
@@ -35,9 +35,8 @@ def largest_sum(matrix: Symmetric, start: Terms, pricer: Pricer, m: int, solver:
     while True:
         y, lengths = frame.images(pool.vectors)
         unit = float(lengths.min())
-        weights, B = reward_lp(
-            columns_in_time(y, clock), frame.target, unit / lengths, solver, clock
-        )
+        require_time_to_compile(y, clock)
+        weights, B = solve_lp(reward_program(y, frame.target, unit / lengths), solver, clock)
         pool.weights = significant(weights)
         pool.add(pricer.lowest(B, m, pool.support, False, pool.batch)[0])
         near = pricer.neighbours(pool.support, m)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicfact.core.clock import Clock
+from conicfact.core.outcomes import Source
 from conicfact.core.packing import packed_size, quadratic
 from conicfact.core.types import Floats, Ints
 from conicfact.errors import UndecidedError
@@ -35,6 +36,7 @@ class Fit:
     converged: bool = True  # whether this is the best fit on the pool
     spare: int = 0  # how many unused vectors the pool should keep
     miss: float = 0.0  # some measure of how far the weights are from the target
+    source: Source = Source.PROJECTION  # of B
 
 
 Fitter = Callable[[Floats, Floats], Fit]

@@ -32,7 +32,8 @@ def require_writable(d: int, m: int) -> None:
         raise InputError(
             f"the box for d = {d}, m = {m} has {count_text(box_size(d, m))} vectors up to sign, "
             f"too many to write out (the limit at this d is {most:,}). "
-            "The cones' contains, separate and project work without writing it out"
+            "conicfact.solve(problem, [(expr, cone)]) solves a model without writing it out, "
+            "and the cones' contains, depth, separate and project need no list either"
         )
 
 

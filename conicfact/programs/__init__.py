@@ -1,1 +1,1 @@
-"""The cvxpy programs, and the solvers that run them. Internal."""
+"""The LP and the SDPs as cvxpy problems, their files, and the solvers that run them."""

@@ -1,4 +1,4 @@
-"""The linear programs. `columns` has one packed yyᵀ in each row."""
+"""The linear programs. The vectors are rows: integers for users, whitened ones in a search."""
 
 from __future__ import annotations
 
@@ -6,44 +6,45 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 
 from conicfact.core.clock import Clock
-from conicfact.core.packing import pack, unpack
 from conicfact.core.types import Floats
+from conicfact.programs.cone_constraints import multiplier, symmetric_from
+from conicfact.programs.program import Program
 from conicfact.programs.solvers import Solver, SolverFailed
 
 
-def _dual(balance: Any, d: int, solver: Solver) -> Floats:
-    # Packing constrains one triangle, so the dual is symmetric on every solver.
-    if balance.dual_value is None or not np.isfinite(balance.dual_value).all():
+def _weighted(vectors: NDArray[Any], A: Floats, extra: Any) -> tuple[Any, Any, Any, Any]:
+    """Return A, α, the equation Σ αᵢzᵢzᵢᵀ + extra = A, and that equation's dual matrix."""
+    i, j = np.triu_indices(len(A))
+    data = cp.Parameter(A.shape, symmetric=True, name="A", value=(A + A.T) / 2)
+    alpha = cp.Variable(len(vectors), nonneg=True, name="alpha")
+    # One triangle only: the equations are then independent, and the dual is symmetric.
+    balance = (vectors[:, i].astype(float) * vectors[:, j]).T @ alpha + extra == data[i, j]
+    return data, alpha, balance, symmetric_from(multiplier(balance), len(A), 0.5)
+
+
+def primal_program(vectors: NDArray[Any], A: Floats, W: Floats) -> Program:
+    """Maximize t with A - tW = Σ αᵢzᵢzᵢᵀ and α ≥ 0.
+
+    At the optimum, zᵢᵀBzᵢ ≥ 0, tr(BW) = 1 and tr(BA) = t.
+    """
+    t = cp.Variable(name="t")
+    data, alpha, balance, B = _weighted(vectors, A, t * W[np.triu_indices(len(A))])
+    return Program(cp.Problem(cp.Maximize(t), [balance]), data, B, vectors.T, alpha, t)
+
+
+def reward_program(vectors: NDArray[Any], A: Floats, rewards: Floats) -> Program:
+    """Maximize Σ rewardᵢ·αᵢ with A = Σ αᵢzᵢzᵢᵀ and α ≥ 0. The dual has zᵢᵀBzᵢ ≥ rewardᵢ."""
+    data, alpha, balance, B = _weighted(vectors, A, 0)
+    return Program(cp.Problem(cp.Maximize(rewards @ alpha), [balance]), data, B, vectors.T, alpha)
+
+
+def solve_lp(program: Program, solver: Solver, clock: Clock) -> tuple[Floats, Floats]:
+    """Solve one of these programs, and return α and B."""
+    solver.solve(program.problem, clock)
+    B = program.B.value
+    if B is None or not np.isfinite(B).all():
         raise SolverFailed(f"{solver.name} returned no dual solution")
-    return unpack(np.ravel(balance.dual_value), d)
-
-
-def primal_lp(
-    columns: Floats, A: Floats, W: Floats, solver: Solver, clock: Clock, cap: float | None = None
-) -> tuple[float, Floats, Floats]:
-    """Maximize t ≤ cap with A - tW = Σ αᵢyᵢyᵢᵀ and α ≥ 0.
-
-    Returns t, α and the dual B. Below the cap, yᵢᵀByᵢ ≥ 0, tr(BW) = 1 and tr(BA) = t.
-    """
-    alpha, t = cp.Variable(len(columns), nonneg=True), cp.Variable()
-    balance = columns.T @ alpha + t * pack(W) == pack(A)
-    limits = [] if cap is None else [t <= cap]
-    solver.solve(cp.Problem(cp.Maximize(t), [balance, *limits]), clock)
-    B = _dual(balance, len(A), solver)
-    return float(t.value), np.asarray(alpha.value), B if np.vdot(B, W) >= 0 else -B
-
-
-def reward_lp(
-    columns: Floats, A: Floats, rewards: Floats, solver: Solver, clock: Clock
-) -> tuple[Floats, Floats]:
-    """Maximize Σ rewardᵢ·αᵢ with A = Σ αᵢyᵢyᵢᵀ and α ≥ 0.
-
-    Returns α and the dual B, which has yᵢᵀByᵢ ≥ rewardᵢ.
-    """
-    alpha = cp.Variable(len(columns), nonneg=True)
-    balance = columns.T @ alpha == pack(A)
-    solver.solve(cp.Problem(cp.Maximize(rewards @ alpha), [balance]), clock)
-    B = _dual(balance, len(A), solver)
-    return np.asarray(alpha.value), B if np.vdot(B, A) >= 0 else -B
+    return np.asarray(program.alpha.value), np.asarray(B)

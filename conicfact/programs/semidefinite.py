@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 
-from conicfact.core.clock import Clock
-from conicfact.core.packing import pack
 from conicfact.core.types import Floats
-from conicfact.programs.solvers import Solver
+from conicfact.programs.cone_constraints import ConeConstraints
+from conicfact.programs.program import Program
 
 
-def separation_sdp(columns: Floats, A: Floats, solver: Solver, clock: Clock) -> Floats:
-    """Minimize tr(BA) over -I ⪯ B ⪯ I with yᵀBy ≥ 0 for each packed yyᵀ in `columns`.
+def _data(name: str, matrix: Floats) -> Any:
+    return cp.Parameter(matrix.shape, symmetric=True, name=name, value=(matrix + matrix.T) / 2)
 
-    The value is minus the nuclear-norm distance from A to the columns' cone.
+
+def separation_program(in_dual: Callable[[Any], ConeConstraints], A: Floats) -> Program:
+    """Minimize tr(BA) over -I ⪯ B ⪯ I, with B in a dual cone whose constraints `in_dual` gives.
+
+    The value is minus the nuclear-norm distance from A to the cone.
     """
-    identity = np.eye(len(A))
-    B = cp.Variable(A.shape, symmetric=True)
-    constraints = [columns @ pack(B) >= 0, B >> -identity, identity >> B]
-    solver.solve(cp.Problem(cp.Minimize(pack(A) @ pack(B)), constraints), clock)
-    return np.asarray(B.value)
+    identity, data = np.eye(len(A)), _data("A", A)
+    B = cp.Variable(A.shape, symmetric=True, name="B")
+    inside = in_dual(B)
+    problem = cp.Problem(cp.Minimize(cp.trace(B @ data)), [*inside, B >> -identity, identity >> B])
+    return Program(problem, data, B, inside.Z, inside.alpha)
 
 
-def worst_matrix_sdp(B: Floats, c: float, solver: Solver, clock: Clock) -> Floats:
+def worst_matrix_program(B: Floats, c: Any) -> Program:
     """Minimize tr(BA) over I ⪯ A ⪯ cI. B is in K(c)* when the value is at least 0."""
-    identity = np.eye(len(B))
-    A = cp.Variable(B.shape, symmetric=True)
-    constraints = [A >> identity, c * identity >> A]
-    solver.solve(cp.Problem(cp.Minimize(pack(B) @ pack(A)), constraints), clock)
-    return np.asarray(A.value)
+    identity, data = np.eye(len(B)), _data("B", B)
+    bound = c if isinstance(c, cp.Parameter) else cp.Parameter(name="c", pos=True, value=c)
+    A = cp.Variable(B.shape, symmetric=True, name="A")
+    problem = cp.Problem(cp.Minimize(cp.trace(data @ A)), [A >> identity, bound * identity >> A])
+    return Program(problem, A, data, c=bound)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -44,6 +44,16 @@ class Report:
     solve_time: float
 
 
+class Run(NamedTuple):
+    """What cvxpy compiled, what the solver returned, and cvxpy's reading of that."""
+
+    data: Any
+    chain: Any
+    inverse: Any
+    raw: Any
+    solution: Any
+
+
 @dataclass
 class Solver:
     """An installed cvxpy solver, the caller's options, and a log of its solves."""
@@ -57,15 +67,15 @@ class Solver:
         """Whether it solves semidefinite programs."""
         return _takes_sdp(self.name)
 
-    def solve(self, problem: Any, clock: Clock) -> None:
-        """Solve within the time left. Raises SolverFailed unless every variable gets numbers."""
+    def run(self, problem: Any, clock: Clock) -> Run:
+        """Compile and solve within the time left, and log what the solver said."""
         clock.check()
         start = time.perf_counter()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # "may be inaccurate": everything is verified
                 data, chain, inverse = problem.get_problem_data(
-                    self.name, solver_opts=dict(self.options)
+                    self.name, ignore_dpp=True, solver_opts=dict(self.options)
                 )
                 compiled = time.perf_counter()
                 reserve = _overrun(self.name, data)
@@ -88,11 +98,19 @@ class Solver:
         self.log.append(Report(status, claimed, count, compiled - start, solved - compiled))
         if not claimed:
             clock.check(reserve)
+        return Run(data, chain, inverse, raw, solution)
+
+    def solve(self, problem: Any, clock: Clock) -> None:
+        """Solve within the time left. Raises SolverFailed unless every variable gets numbers."""
+        self.unpack(problem, self.run(problem, clock).solution)
+
+    def unpack(self, problem: Any, solution: Any) -> None:
+        """Set the problem's variables. Raises SolverFailed unless each of them gets numbers."""
         if solution.status in cp.settings.SOLUTION_PRESENT:
             problem.unpack(solution)
             if all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables()):
                 return
-        raise SolverFailed(f"{self.name} returned no solution (status: {status})")
+        raise SolverFailed(f"{self.name} returned no solution (status: {self.log[-1].status})")
 
     def _options(self, seconds: float) -> dict[str, Any]:
         options = {

@@ -12,6 +12,7 @@ from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Separator
 from conicfact.core.types import Floats, Ints, Objects
 from conicfact.generation.frame import Frame, congruence
+from conicfact.generation.pool import Fit
 from conicfact.lattice.box import box_size
 from conicfact.lattice.separation import violators
 
@@ -47,19 +48,21 @@ def _small_versions(frame: Frame, B: Floats, shift: float) -> Iterator[Objects]:
 
 
 def certify(
-    matrix: Symmetric, frame: Frame, B: Floats, m: int, clock: Clock, reach: float
+    matrix: Symmetric, frame: Frame, fit: Fit, m: int, clock: Clock, reach: float
 ) -> Separator | Ints | None:
-    """Return a proof, or vectors that refute B; None if the gap is too thin for floats."""
+    """Return a proof, or vectors that refute the fit's B; None if floats cannot tell."""
+    B = fit.B
+    assert B is not None
     gap = -np.vdot(B, frame.target) / np.trace(frame.target)
     if gap <= 100 * frame.noise * np.linalg.norm(B):
         return None
     if box_size(frame.d, m) <= _QUICK_BOX:
         for small in _small_versions(frame, B, gap):
             if matrix.pairing(small) < 0 and not len(violators(small, m, clock)):
-                return Separator(rational.lowest_terms(small), m)
+                return Separator(rational.lowest_terms(small), m, fit.source)
     # Spend most of the gap on moving inside the dual cone: that is what shrinks the search.
     integers = faithful_integers(frame, B + 0.8 * gap * np.eye(frame.d), 0.15 * gap)
     if matrix.pairing(integers) >= 0:
         return None
     found = violators(integers, m, clock, reach=reach)
-    return found if len(found) else Separator(integers, m)
+    return found if len(found) else Separator(integers, m, fit.source)

@@ -10,7 +10,7 @@ import numpy as np
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
-from conicfact.core.outcomes import Separator
+from conicfact.core.outcomes import Separator, Source
 
 
 def ratio_separator(matrix: Symmetric) -> Separator | None:
@@ -34,7 +34,7 @@ def pair_separator(matrix: Symmetric, i: int, j: int, m: int) -> Separator:
     B = np.zeros((matrix.d, matrix.d), dtype=object)
     B[j, j] = 2 * m
     B[i, j] = B[j, i] = -1 if matrix.entries[i, j] > 0 else 1
-    return Separator(B, m)
+    return Separator(B, m, Source.CLOSED_FORM)
 
 
 def negative_separator(matrix: Symmetric, m: int, clock: Clock) -> Separator:
@@ -44,6 +44,6 @@ def negative_separator(matrix: Symmetric, m: int, clock: Clock) -> Separator:
         v = rational.rounded(lowest, 2.0**bits)
         B = np.outer(v, v)
         if matrix.pairing(B) < 0:
-            return Separator(rational.lowest_terms(B), m)
+            return Separator(rational.lowest_terms(B), m, Source.CLOSED_FORM)
     v = rational.negative_direction(matrix.integers[0], clock)
-    return Separator(np.outer(v, v), m)
+    return Separator(np.outer(v, v), m, Source.CLOSED_FORM)

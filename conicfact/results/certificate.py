@@ -37,12 +37,16 @@ class Certificate(Result):
         The matrix that it was found for.
     labels : tuple of str or None
         The variables' names.
+    source : str or None
+        Where B came from: "separation SDP", "dual of the primal LP", "projection",
+        "exact projection", "walk" or "closed form". It is a note, and no part of the proof.
     """
 
     B: NDArray[Any]
     m: int
     A: NDArray[Any] | None = None
     labels: Labels = None
+    source: str | None = None
 
     def verify(self, A: Any = None, *, time_limit: float | None = VERIFY_SECONDS) -> bool:
         """Check both inequalities exactly, with no solver.
@@ -86,6 +90,8 @@ class Certificate(Result):
             f"Certificate that m = {self.m} is too small",
             f"tr(BA) < 0, while zᵀBz ≥ 0 for every integer z with all |zᵢ| ≤ {self.m}",
         ]
+        if self.source is not None:
+            lines.append(f"source: {self.source}")
         used = np.flatnonzero((B != 0).any(axis=0))
         if 0 < len(used) < len(B) > 6:
             lines.append("rows and columns of zeros are not shown")
@@ -97,7 +103,7 @@ def certificate_for(matrix: Symmetric, found: Separator, m: int) -> Certificate:
     """Present a proof. It holds for every m up to its own."""
     if m > found.m or matrix.pairing(found.B) >= 0:
         raise UndecidedError("a certificate failed its last check; please report this matrix")
-    return Certificate(compact(found.B), m, matrix.array.copy(), matrix.labels)
+    return Certificate(compact(found.B), m, matrix.array.copy(), matrix.labels, found.source.value)
 
 
 def integer_matrix(source: Any) -> Objects | None:

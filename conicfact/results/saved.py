@@ -26,7 +26,7 @@ from conicfact.results.certificate import Certificate, compact, integer_matrix
 from conicfact.results.factorization import ExactFactorization, Factorization
 from conicfact.results.verdict import Containment, Threshold
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**31
 EDITED = "its checksum does not match, so it was damaged or edited"
 
@@ -46,7 +46,7 @@ def _maybe(function: Any, value: Any) -> Any:
 
 
 def _encode_certificate(proof: Certificate) -> Document:
-    return {"m": int(proof.m), "B": codec.encode_array(np.asarray(proof.B))}
+    return {"m": int(proof.m), "B": codec.encode_array(np.asarray(proof.B)), "source": proof.source}
 
 
 def _encode_threshold(found: Threshold) -> Document:
@@ -155,7 +155,8 @@ def _form(rows: Any) -> NDArray[Any]:
 def _certificate(document: Document | None, A: Any, labels: Labels = None) -> Certificate | None:
     if document is None:
         return None
-    return Certificate(_form(document["B"]), limits.check_m(document["m"]), A, labels)
+    source = _field({"source": None} | document, "source", str, None)
+    return Certificate(_form(document["B"]), limits.check_m(document["m"]), A, labels, source)
 
 
 def _threshold(document: Document) -> Threshold:

@@ -6,18 +6,21 @@ import math
 from dataclasses import replace
 from enum import Enum, auto
 
+import numpy as np
+
 from conicfact.construct import closed_forms
 from conicfact.construct.elimination import eliminate_any
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.limits import MAX_M
 from conicfact.core.matrices import Symmetric
-from conicfact.core.outcomes import Separator, Terms
+from conicfact.core.outcomes import Separator, Source, Terms
 from conicfact.core.types import Ints
 from conicfact.errors import UndecidedError
 from conicfact.refute import ratios, submatrices
 from conicfact.search.decider import Decider, Settings
 
 _REPLAY_D = 24  # up to here, redoing an elimination exactly takes milliseconds
+_QUICK_SDP_D = 8  # past here, the SDP runs only on the rows that a known proof uses
 _QUICK_STEPS = 3e6  # of enumeration: about a tenth of a second
 
 
@@ -116,6 +119,17 @@ class Block:
             outcome = self.ask(m, Effort.NONE)
             if isinstance(outcome, Terms):
                 self.terms = outcome
+
+    def redo_proof_by_sdp(self, m: int) -> Separator | None:
+        """Return a proof for m from the separation SDP, given that one from elsewhere is known."""
+        assert self.separator is not None
+        used = np.flatnonzero((self.separator.B != 0).any(axis=0))
+        whole = [np.arange(self.matrix.d)] * (len(used) < self.matrix.d <= _QUICK_SDP_D)
+        for index in [*whole, used]:
+            outcome = Block(self.matrix, index, self.settings, self.clock).ask(m, Effort.QUARTER)
+            if isinstance(outcome, Separator) and outcome.source is Source.SDP:
+                return outcome.padded(index, self.matrix.d)
+        return None
 
     def guarantee(self, m: int) -> None:
         """Find terms at an m no lower than the paper's bound, whatever the time."""

@@ -122,9 +122,7 @@ class Decider:
             self.hint, self._seems_outside[route, m] = self.frame.T.T @ fit.B @ self.frame.T, fit
             if not reach and -np.vdot(fit.B, self.frame.target) > 1e-6:
                 return None
-            found = certify(
-                self.matrix, self.frame, fit.B, m, self.clock, reach or self.clock.reach
-            )
+            found = certify(self.matrix, self.frame, fit, m, self.clock, reach or self.clock.reach)
             if isinstance(found, Separator):
                 return found
             del self._seems_outside[route, m]

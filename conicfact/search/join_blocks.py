@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from conicfact.construct.blockwise import Placed, joined_columns, joined_fractions
 from conicfact.core import rational
-from conicfact.core.clock import Clock
+from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric, blocks
-from conicfact.core.outcomes import Terms
+from conicfact.core.outcomes import Source, Terms
 from conicfact.errors import InputError
 from conicfact.results.certificate import Certificate, certificate_for
 from conicfact.results.factorization import ExactFactorization, Factorization
@@ -26,8 +28,13 @@ def split(matrix: Symmetric, settings: Settings, clock: Clock) -> list[Block]:
 
 def certificate(matrix: Symmetric, block: Block, m: int) -> Certificate:
     """Pad a block's proof with zeros. It holds for every m up to its own."""
-    assert block.separator is not None
-    return certificate_for(matrix, block.separator.padded(block.index, matrix.d), m)
+    found, solver = block.separator, block.settings.solver
+    assert found is not None
+    named = block.settings.method == "conic" and solver is not None and solver.takes_sdp
+    if named and found.source is not Source.SDP:
+        with suppress(OutOfTime, KeyboardInterrupt):  # the proof at hand is as good
+            found = block.redo_proof_by_sdp(m) or found
+    return certificate_for(matrix, found.padded(block.index, matrix.d), m)
 
 
 def _terms(block: Block) -> Terms:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,15 @@ from conicfact.steps.condition_dual import (
     ConditionDual,
     clip_spectrum,
     first_that_separates,
+    for_cvxpy,
+    is_parameter,
+    present,
     require_exact_size,
 )
 from conicfact.steps.cones import Cone
+
+if TYPE_CHECKING:
+    from conicfact.programs.cone_constraints import ConeConstraints
 
 
 @dataclass(frozen=True)
@@ -34,8 +40,9 @@ class ConditionCone(Cone):
     ----------
     d : int
         The dimension.
-    c : float or Fraction
-        The largest condition number, at least 1.
+    c : float, Fraction or cvxpy.Parameter
+        The largest condition number, at least 1. With a parameter, a model is compiled once for
+        every c, and the other methods use its present value.
 
     Attributes
     ----------
@@ -48,9 +55,9 @@ class ConditionCone(Cone):
     dual: ConditionDual = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        c = check_c(self.c)
         object.__setattr__(self, "d", check_d(self.d))
-        object.__setattr__(self, "c", plain(c))
+        if not is_parameter(self.c):
+            object.__setattr__(self, "c", plain(check_c(self.c)))
         object.__setattr__(self, "dual", ConditionDual(self.d, self.c, self))
 
     def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
@@ -58,7 +65,7 @@ class ConditionCone(Cone):
             return True
         if spectrum.least_definiteness(matrix) < 1:
             return False
-        c, (least, most) = Fraction(self.c), spectrum.extreme_eigenvalues(matrix)
+        c, (least, most) = present(self.c), spectrum.extreme_eigenvalues(matrix)
         if not matrix.exact:
             return most.low <= c * least.high * (1 + Fraction(self.d, 2**50))
         if most.low <= c * least.high and most.high > c * least.low:
@@ -73,23 +80,24 @@ class ConditionCone(Cone):
             return spectrum.floats_if_lossless(negative_separator(matrix, 1, clock).B)
         # c·uuᵀ - vvᵀ is in K(c)* for any unit u and v.
         values, vectors = np.linalg.eigh(matrix.normalized()[0].values)
-        u, v, c = vectors[:, 0], vectors[:, -1], float(self.c)
+        u, v, c = vectors[:, 0], vectors[:, -1], float(present(self.c))
         spare = max(values[-1] - c * values[0], 0) / values.sum() / 2
         rough = c * np.outer(u, u) - np.outer(v, v) + spare * np.eye(self.d)
 
         def precise() -> NDArray[Any]:
-            return Fraction(self.c) * rational.projector(u[:, None]) - rational.projector(
-                v[:, None]
-            )
+            return present(self.c) * rational.projector(u[:, None]) - rational.projector(v[:, None])
 
         return first_that_separates(matrix, rough, precise, spare > 1e-13 * c * self.d)
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         values, vectors = np.linalg.eigh(matrix.values)
-        return (vectors * clip_spectrum(values, float(self.c))) @ vectors.T
+        return (vectors * clip_spectrum(values, float(present(self.c)))) @ vectors.T
 
-    def _constraints(self, expr: Any) -> list[Any]:
+    def _constraints(self, expr: Any) -> ConeConstraints:
         import cvxpy as cp
 
-        floor = cp.Variable(nonneg=True) * np.eye(self.d)
-        return [expr >> floor, float(self.c) * floor >> expr]
+        from conicfact.programs.cone_constraints import ConeConstraints, multiplier
+
+        floor = cp.Variable(nonneg=True, name="floor") * np.eye(self.d)
+        above, under = expr >> floor, for_cvxpy(self.c) * floor >> expr
+        return ConeConstraints([above, under], multiplier(above) - multiplier(under))

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from conicfact.core import rational, spectrum
 from conicfact.core.clock import Clock
+from conicfact.core.limits import check_c
 from conicfact.core.matrices import Symmetric, as_symmetric, blocks
 from conicfact.core.types import EPS, Floats
 from conicfact.errors import InputError, UndecidedError
 from conicfact.steps.cones import Cone
+
+if TYPE_CHECKING:
+    from conicfact.programs.cone_constraints import ConeConstraints
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,17 +53,19 @@ class ConditionDual(Cone):
         """
         values = as_symmetric(B, self.d).values
         if solver is None:
-            return _margin(np.linalg.eigvalsh(values), float(self.c))
-        from conicfact.programs.semidefinite import worst_matrix_sdp
+            return _margin(np.linalg.eigvalsh(values), float(present(self.c)))
+        from conicfact.programs.semidefinite import worst_matrix_program
         from conicfact.programs.solvers import choose
 
         if not (chosen := choose(solver)).takes_sdp:
             raise InputError(f"{chosen.name} does not solve semidefinite programs")
         unit = values / (np.abs(values).max() or 1.0)
-        return float(np.vdot(values, worst_matrix_sdp(unit, float(self.c), chosen, Clock())))
+        sdp = worst_matrix_program(unit, float(present(self.c)))
+        chosen.solve(sdp.problem, Clock())
+        return float(np.vdot(values, sdp.A.value))
 
     def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
-        values, c = np.linalg.eigvalsh(matrix.normalized()[0].values), float(self.c)
+        values, c = np.linalg.eigvalsh(matrix.normalized()[0].values), float(present(self.c))
         noise = 8 * self.d * EPS * np.abs(values).max()
         if _margin(values + noise, c) < 0:
             return False
@@ -68,34 +75,56 @@ class ConditionDual(Cone):
             return True
         require_exact_size(matrix)
         positive, negative = spectrum.sign_sums(matrix.integers[0])
-        return positive.high >= Fraction(self.c) * negative.low
+        return positive.high >= present(self.c) * negative.low
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
         if self._contains(matrix, clock):
             return None
         values, vectors = np.linalg.eigh(matrix.normalized()[0].values)
         V = vectors[:, : max(1, int((values < 0).sum()))]
-        rough = np.eye(self.d) + (float(self.c) - 1) * (V @ V.T)
+        rough = np.eye(self.d) + (float(present(self.c)) - 1) * (V @ V.T)
 
         def precise() -> NDArray[Any]:
-            return np.eye(self.d, dtype=int) + (Fraction(self.c) - 1) * rational.projector(V)
+            return np.eye(self.d, dtype=int) + (present(self.c) - 1) * rational.projector(V)
 
-        return first_that_separates(matrix, rough, precise, self.c < 1e12)
+        return first_that_separates(matrix, rough, precise, present(self.c) < 1e12)
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         # Moreau: X is its projection on the dual cone, minus that of -X on the cone.
         values, vectors = np.linalg.eigh(matrix.values)
-        values += clip_spectrum(-values, float(self.c))
-        if (short := _margin(values, float(self.c))) < 0:  # only by rounding
-            negative = float(self.c) * float(values[values < 0].sum())
+        values += clip_spectrum(-values, float(present(self.c)))
+        if (short := _margin(values, float(present(self.c)))) < 0:  # only by rounding
+            negative = float(present(self.c)) * float(values[values < 0].sum())
             values[values < 0] *= max(0.0, 1 - 2 * short / negative)
         return (vectors * values) @ vectors.T
 
-    def _constraints(self, expr: Any) -> list[Any]:
+    def _constraints(self, expr: Any) -> ConeConstraints:
         import cvxpy as cp
 
+        from conicfact.programs.cone_constraints import ConeConstraints, multiplier
+
         N = cp.Variable((self.d, self.d), PSD=True)
-        return [expr + N >> 0, cp.trace(expr + N) >= float(self.c) * cp.trace(N)]
+        definite, heavier = expr + N >> 0, cp.trace(expr + N) >= for_cvxpy(self.c) * cp.trace(N)
+        B = multiplier(definite) + multiplier(heavier) * np.eye(self.d)
+        return ConeConstraints([definite, heavier], B)
+
+
+def is_parameter(c: Any) -> bool:
+    """Say whether c is a scalar cvxpy.Parameter, without importing cvxpy."""
+    cvxpy = sys.modules.get("cvxpy")
+    return cvxpy is not None and isinstance(c, cvxpy.Parameter) and c.shape == () and c.is_real()
+
+
+def present(c: Any) -> Fraction:
+    """Return the exact value of c, or the present value of a parameter."""
+    if is_parameter(c) and c.value is None:
+        raise InputError("the parameter c has no value yet")
+    return check_c(float(c.value) if is_parameter(c) else c)
+
+
+def for_cvxpy(c: Any) -> Any:
+    """Return c as a float, or as the parameter that it is."""
+    return c if is_parameter(c) else float(c)
 
 
 def _margin(values: Floats, c: float) -> float:

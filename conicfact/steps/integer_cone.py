@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from conicfact.core.clock import Clock
 from conicfact.core.limits import check_d, check_m
 from conicfact.core.matrices import Symmetric, embedded
-from conicfact.core.packing import pack
 from conicfact.core.spectrum import definiteness, floats_if_lossless
 from conicfact.core.types import Floats, Ints, Objects
 from conicfact.errors import UndecidedError
@@ -23,7 +22,10 @@ from conicfact.search.decider import MAX_CONIC_D, Settings
 from conicfact.search.schedule import find_within
 from conicfact.steps.bounds import assured_m, bounds
 from conicfact.steps.cones import Cone
-from conicfact.steps.integer_dual import IntegerDual, box_columns
+from conicfact.steps.integer_dual import IntegerDual
+
+if TYPE_CHECKING:
+    from conicfact.programs.cone_constraints import ConeConstraints
 
 
 @dataclass(frozen=True)
@@ -127,11 +129,10 @@ class IntegerCone(Cone):
     def _require_writable(self) -> None:
         require_writable(self.d, self.m)
 
-    def _constraints(self, expr: Any) -> list[Any]:
-        import cvxpy as cp
+    def _constraints(self, expr: Any) -> ConeConstraints:
+        from conicfact.programs.cone_constraints import spanned_by
 
-        columns = box_columns(self.d, self.m)
-        return [pack(expr) == columns.T @ cp.Variable(len(columns), nonneg=True)]
+        return spanned_by(box_vectors(self.d, self.m), expr)
 
 
 def _by_theorem(block: Symmetric, m: int) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
-from conicfact.core.packing import pack, pack_squares
 from conicfact.core.types import Floats
 from conicfact.generation import distance
 from conicfact.lattice.box import box_vectors, require_writable
 from conicfact.lattice.separation import violators
 from conicfact.steps.cones import Cone
+
+if TYPE_CHECKING:
+    from conicfact.programs.cone_constraints import ConeConstraints
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,11 +50,7 @@ class IntegerDual(Cone):
     def _require_writable(self) -> None:
         require_writable(self.d, self.m)
 
-    def _constraints(self, expr: Any) -> list[Any]:
-        return [box_columns(self.d, self.m) @ pack(expr) >= 0]
+    def _constraints(self, expr: Any) -> ConeConstraints:
+        from conicfact.programs.cone_constraints import nonnegative_on
 
-
-def box_columns(d: int, m: int) -> Floats:
-    """Pack zzᵀ/‖z‖² for each vector of the box, a row each."""
-    vectors = box_vectors(d, m)
-    return pack_squares(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+        return nonnegative_on(box_vectors(self.d, self.m), expr)

@@ -1,0 +1,105 @@
+"""`primal_lp`, `separation_sdp` and `worst_matrix_sdp`: the paper's programs, for users to keep."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from conicfact.core.limits import check_c
+from conicfact.core.matrices import as_symmetric
+from conicfact.errors import InputError
+from conicfact.programs.linear import primal_program
+from conicfact.programs.program import Program
+from conicfact.programs.semidefinite import separation_program, worst_matrix_program
+from conicfact.steps.cones import Cone, check_cone
+
+
+def primal_lp(A: Any, cone: Cone) -> Program:
+    """Build the LP: maximize t with A - tI = Σ αᵢzᵢzᵢᵀ and α ≥ 0.
+
+    The optimum is `cone.depth(A)`, so A is in the cone when it is at least 0. The dual solution
+    `B` has zᵀBz ≥ 0 for each of the cone's vectors, tr B = 1, and tr(BA) = t.
+
+    Parameters
+    ----------
+    A : (d, d) matrix
+        Any symmetric matrix.
+    cone : IntegerCone or VectorCone
+        Its vectors are written out, so the box must be small. `solve` takes larger ones.
+
+    Returns
+    -------
+    Program
+        With the parts `A`, `Z`, `alpha`, `t` and `B`.
+
+    Examples
+    --------
+    >>> lp = cf.primal_lp([[10, 3], [3, 2]], cf.IntegerCone(2, 1))
+    >>> round(float(lp.problem.solve("HIGHS")), 6)
+    -1.0
+    >>> lp.B.value.round(6) + 0
+    array([[ 0. , -0.5],
+           [-0.5,  1. ]])
+    """
+    values = as_symmetric(A, check_cone(cone).d).values
+    if not hasattr(cone, "rays"):
+        raise InputError(f"the LP needs an IntegerCone or a VectorCone, not {cone!r}")
+    return primal_program(cone.rays(), values, np.eye(cone.d))
+
+
+def separation_sdp(A: Any, cone: Cone) -> Program:
+    """Build the SDP: minimize tr(BA) over B in the dual cone with -I ⪯ B ⪯ I.
+
+    The optimum is minus the distance from A to the cone in the nuclear norm. Where it is
+    negative, `B` separates A from the cone, and Z·diag(alpha)·Zᵀ is the nearest point.
+
+    Parameters
+    ----------
+    A : (d, d) matrix
+        Any symmetric matrix.
+    cone : Cone
+        Any cone whose `constraints` can be written out.
+
+    Returns
+    -------
+    Program
+        With the parts `A` and `B`, and for a cone of vectors `Z` and `alpha`.
+
+    Examples
+    --------
+    >>> sdp = cf.separation_sdp([[10, 3], [3, 2]], cf.IntegerCone(2, 1))
+    >>> round(float(sdp.problem.solve("CLARABEL")), 4)
+    -0.8284
+    """
+    values = as_symmetric(A, check_cone(cone).d).values
+    return separation_program(cone.dual.constraints, values)
+
+
+def worst_matrix_sdp(B: Any, c: float | Fraction) -> Program:
+    """Build the SDP of the paper's Step 2: minimize tr(BA) over I ⪯ A ⪯ cI.
+
+    B is in the dual of K(c) exactly when the optimum is at least 0.
+
+    Parameters
+    ----------
+    B : (d, d) matrix
+        Any symmetric matrix.
+    c : float, Fraction or cvxpy.Parameter
+        At least 1.
+
+    Returns
+    -------
+    Program
+        With the parts `A`, `B` and `c`.
+
+    Examples
+    --------
+    >>> sdp = cf.worst_matrix_sdp([[3, 0], [0, -1]], 4)
+    >>> round(float(sdp.problem.solve("CLARABEL")), 6)
+    -1.0
+    """
+    bound = c if isinstance(c, cp.Parameter) else float(check_c(c))
+    return worst_matrix_program(as_symmetric(B).values, bound)
