@@ -5,6 +5,8 @@ The residual R gives the form B = -R, with tr(B·target) = -‖R‖² at the opt
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from conicfact.core.clock import Clock
@@ -20,12 +22,23 @@ ACTIVE_SET_D = 32  # past here, one active-set solve takes longer than the time 
 
 def nonnegative_fit(columns: Floats, target: Floats) -> Floats:
     """Solve nonnegative least squares. The rows that get weight are independent."""
-    from scipy.optimize import nnls
+    from scipy.optimize import lsq_linear, nnls
 
-    try:
-        return nnls(columns.T, target, maxiter=30 * len(columns) + 100)[0]
-    except RuntimeError as error:
-        raise Stalled("the least-squares fit did not converge") from error
+    if not len(columns):  # SciPy's nnls corrupts memory on this
+        return np.zeros(0)
+    with suppress(RuntimeError):
+        weights = nnls(columns.T, target, maxiter=30 * len(columns) + 100)[0]
+        if _is_optimal(columns, target, weights):  # on ties, nnls can return nonsense in silence
+            return weights
+    weights = np.maximum(lsq_linear(columns.T, target, (0, np.inf), "bvls", tol=1e-14).x, 0)
+    if not _is_optimal(columns, target, weights):
+        raise Stalled("the least-squares fit did not converge")
+    return weights
+
+
+def _is_optimal(columns: Floats, target: Floats, weights: Floats) -> bool:
+    slopes = columns @ (target - weights @ columns)
+    return bool(np.where(weights > 0, abs(slopes), slopes).max() <= 1e-7 * np.linalg.norm(target))
 
 
 def _miss(R: Floats) -> float:
