@@ -9,7 +9,7 @@ from pathlib import Path
 
 import matplotlib
 
-from benchmarks import conjecture, real, rivals, speed
+from benchmarks import conjecture, models, real, rivals, speed
 from benchmarks.common import Run, warm_up
 from conicfact.comparison.table import environment
 from conicfact.core.disk import replacing
@@ -20,6 +20,7 @@ SECTIONS = {
         ", ".join(f"{key} {value}" for key, value in environment().items()) + "."
     ),
     "targets": speed.targets,
+    "models": models.models,
     "bundled": real.bundled,
     "folder": real.folder,
     "whole-box": rivals.whole_box,

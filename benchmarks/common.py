@@ -13,10 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import conicfact as cf
-from conicfact.comparison.families import random_spectrum
+from conicfact import random_matrix
 from conicfact.lattice.kernels import compile_kernels
 
 
@@ -43,11 +41,6 @@ def require(condition: Any, message: str) -> None:
     """Stop on a wrong answer. Speed is never a condition."""
     if not condition:
         raise SystemExit(f"wrong answer: {message}")
-
-
-def random_matrix(d: int, kappa: float, seed: int = 0) -> Any:
-    """Return a matrix with a geometric spectrum from 1 to κ, in a random basis."""
-    return random_spectrum(d, kappa, np.random.default_rng(seed))
 
 
 def warm_up() -> None:

@@ -9,7 +9,8 @@ import cvxpy as cp
 import numpy as np
 
 import conicfact as cf
-from benchmarks.common import Run, checked, duration, random_matrix, require, table, timed
+from benchmarks.common import Run, checked, duration, require, table, timed
+from conicfact import random_matrix
 
 SOLVERS = ["SCS", "CLARABEL", "HIGHS"]
 

@@ -10,12 +10,12 @@ from benchmarks.common import (
     alone,
     checked,
     duration,
-    random_matrix,
     require,
     spread,
     table,
     timed,
 )
+from conicfact import random_matrix
 from conicfact.drawing.style import BLUE, GREEN, ORANGE
 
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from conicfact.calls.factorize import factorize
     from conicfact.calls.factorize_many import factorize_many
     from conicfact.calls.paper_programs import primal_lp, separation_sdp, worst_matrix_sdp
+    from conicfact.calls.random_matrix import random_matrix
+    from conicfact.calls.solve import solve
     from conicfact.calls.threshold import threshold
     from conicfact.comparison.run import compare_solvers
     from conicfact.comparison.table import Comparison
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from conicfact.results.facets import Facets, Orbit
     from conicfact.results.factorization import ExactFactorization, Factorization
     from conicfact.results.saved import load
+    from conicfact.results.solution import Part, Solution
     from conicfact.results.verdict import Containment, Threshold
     from conicfact.steps.bounds import Bounds, bounds
     from conicfact.steps.condition_cone import ConditionCone
@@ -40,6 +43,8 @@ _HOMES = {
     "calls.factorize": ["factorize"],
     "calls.factorize_many": ["factorize_many"],
     "calls.paper_programs": ["primal_lp", "separation_sdp", "worst_matrix_sdp"],
+    "calls.random_matrix": ["random_matrix"],
+    "calls.solve": ["solve"],
     "calls.threshold": ["threshold"],
     "comparison.run": ["compare_solvers"],
     "comparison.table": ["Comparison"],
@@ -50,6 +55,7 @@ _HOMES = {
     "results.facets": ["Facets", "Orbit"],
     "results.factorization": ["ExactFactorization", "Factorization"],
     "results.saved": ["load"],
+    "results.solution": ["Part", "Solution"],
     "results.verdict": ["Containment", "Threshold"],
     "steps.bounds": ["Bounds", "bounds"],
     "steps.condition_cone": ["ConditionCone"],
@@ -77,8 +83,10 @@ __all__ = [
     "IntegerCone",
     "NotInConeError",
     "Orbit",
+    "Part",
     "Program",
     "RoundingVariable",
+    "Solution",
     "Threshold",
     "UndecidedError",
     "__version__",
@@ -91,9 +99,11 @@ __all__ = [
     "factorize_many",
     "load",
     "primal_lp",
+    "random_matrix",
     "read_matrix",
     "separation_sdp",
     "sharp_example",
+    "solve",
     "threshold",
     "worst_matrix_sdp",
 ]

@@ -47,6 +47,26 @@ def test_constraints_give_the_same_projection(cone):
         assert np.allclose(V.value, cone.project(X), atol=1e-3)
 
 
+@pytest.mark.parametrize("cone", CONES, ids=repr)
+def test_depth_is_where_membership_ends(cone):
+    for X in list(samples(cone.d))[2:7]:
+        t, step = cone.depth(X), 1e-4 * np.abs(X).max() * np.eye(cone.d)
+        if t == -np.inf:
+            assert X + 1e6 * step not in cone
+        else:
+            edge = X - t * np.eye(cone.d)
+            assert cone.contains(edge + step, tol=1e-12) and edge - step not in cone
+
+
+@pytest.mark.parametrize("solver", ["Clarabel", "SCS"])
+@pytest.mark.parametrize("cone", CONES, ids=repr)
+def test_a_named_solver_separates_and_projects(cone, solver):
+    X = random_symmetric(cone.d, 1) - 2 * np.eye(cone.d)
+    Y, P = cone.separate(X, solver=solver), cone.project(X, solver=solver)
+    assert cone.dual.contains(Y) and (fractions(X) * fractions(Y)).sum() < 0
+    assert np.allclose(P, cone.project(X), atol=1e-3) and cone.contains(P, tol=1e-5)
+
+
 @pytest.mark.parametrize("solver", ["Clarabel", "SCS"])
 def test_the_eigenvalue_formula_agrees_with_the_sdp(solver):
     dual = cf.ConditionCone(3, 4).dual

@@ -7,7 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cvxpy
+import numpy
 import pytest
+from test_project import public
 
 import conicfact as cf
 from notebooks import execute
@@ -38,9 +41,15 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert outcome.attempted and not outcome.failed
 
 
-def test_the_docstrings_example():
-    (examples,) = doctest.DocTestFinder().find(cf.factorize)
-    assert doctest.DocTestRunner().run(examples) == (0, 2)
+EXAMPLES = {thing.__doc__: name for name, thing in public() if ">>>" in thing.__doc__}
+
+
+@pytest.mark.parametrize("docstring", EXAMPLES, ids=EXAMPLES.values())
+def test_the_docstrings_examples(docstring, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"cf": cf, "cp": cvxpy, "np": numpy}
+    examples = doctest.DocTestParser().get_doctest(docstring, names, "", "", 0)
+    assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")

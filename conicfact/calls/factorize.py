@@ -75,7 +75,7 @@ def factorize(
 
     Examples
     --------
-    >>> f = factorize([[26, 5], [5, 2]])
+    >>> f = cf.factorize([[26, 5], [5, 2]])
     >>> f.m, f.is_minimal, f.verify()
     (3, True, True)
     """

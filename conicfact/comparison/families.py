@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from conicfact.calls.random_matrix import random_matrix
 from conicfact.core.clock import Clock
-from conicfact.core.types import Floats
 from conicfact.lattice.box import box_vectors
 from conicfact.results.facets import list_facets
 from conicfact.steps.optimality import sharp_example
@@ -25,16 +25,12 @@ class Case:
     m: int | None = None
 
 
-def random_spectrum(d: int, kappa: float, rng: np.random.Generator) -> Floats:
-    """Return Q·diag(geometric from 1 to κ)·Qᵀ for a random rotation Q."""
-    Q = np.linalg.qr(rng.standard_normal((d, d)))[0]
-    A = (Q * np.geomspace(1, kappa, d)) @ Q.T
-    return (A + A.T) / 2
-
-
 def _random(rng: np.random.Generator) -> list[Case]:
     sizes = [(3, 100), (4, 100), (5, 30), (6, 10), (8, 100)]
-    return [Case(f"d={d} kappa={k}", "random", random_spectrum(d, k, rng)) for d, k in sizes]
+    return [
+        Case(f"d={d} kappa={k}", "random", random_matrix(d, k, int(rng.integers(2**32))))
+        for d, k in sizes
+    ]
 
 
 def _paper(rng: np.random.Generator) -> list[Case]:
@@ -54,7 +50,7 @@ def _facet(rng: np.random.Generator) -> list[Case]:
 
 
 def _scaled(rng: np.random.Generator) -> list[Case]:
-    A = random_spectrum(4, 200, rng)
+    A = random_matrix(4, 200, int(rng.integers(2**32)))
     return [Case(f"times {factor:g}", "scaled", A * factor) for factor in (1e-10, 1e12)]
 
 

@@ -36,6 +36,12 @@ class Clock:
         other.limit = math.inf
         return other
 
+    def portion(self, share: float) -> Clock:
+        """Return a clock that runs out after a share of the time that is left."""
+        other = copy.copy(self)
+        other.limit = self.elapsed + share * self.left
+        return other
+
     @property
     def elapsed(self) -> float:
         """Seconds since the start."""

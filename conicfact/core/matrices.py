@@ -77,6 +77,19 @@ class Symmetric:
         entries = values if self.entries is self.values else self.entries[np.ix_(index, index)]
         return Symmetric(values, entries, self.exact)
 
+    def shifted(self, shift: Any) -> Symmetric:
+        """Add a number, or a vector of them, to the diagonal; exactly, if the matrix is exact."""
+        if not np.any(shift):
+            return self
+        entries, place = (
+            self.entries.astype(object if self.exact else float),
+            np.diag_indices(self.d),
+        )
+        convert = Fraction if self.exact else float
+        pairs = zip(entries[place].tolist(), np.broadcast_to(shift, self.d).tolist(), strict=True)
+        entries[place] = [convert(entry) + convert(more) for entry, more in pairs]
+        return Symmetric(entries.astype(float, copy=False), entries, self.exact, self.labels)
+
     def normalized(self) -> tuple[Symmetric, int]:
         """Return A·2⁻ᵉ and e, with e ≠ 0 only where squares of the entries could overflow."""
         exponent = int(np.frexp(np.abs(self.values).max())[1])
@@ -96,12 +109,14 @@ class Symmetric:
         return Fraction(int((top * B[used].astype(object)).sum()), bottom)
 
 
-def as_symmetric(source: Any, d: int | None = None) -> Symmetric:
-    """Check a matrix and copy it, averaging away asymmetry at the level of rounding."""
+def as_symmetric(source: Any, d: int | None = None, asymmetry: float = 0.0) -> Symmetric:
+    """Check a matrix and copy it, averaging away asymmetry at the level of rounding or as given."""
     if isinstance(source, Symmetric):
         matrix = source
     else:
         array, labels = as_array(source)
+        if asymmetry and array.dtype.kind == "f" and np.abs(array - array.T).max() <= asymmetry:
+            array = array / 2 + array.T / 2
         matrix = _from_array(array, labels)
     if d is not None and matrix.d != d:
         raise InputError(f"expected a {d}×{d} matrix, not {matrix.d}×{matrix.d}")

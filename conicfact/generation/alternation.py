@@ -101,7 +101,7 @@ class Alternation:
         self.pool = pool
 
         def fitter(y: Floats, _: Floats) -> Fit:
-            require_time_to_compile(y, self.clock)
+            require_time_to_compile(len(y), y.shape[1], self.clock)
             lp = primal_program(y, identity, -self.P)
             lp.problem = cp.Problem(lp.problem.objective, [*lp.problem.constraints, lp.t <= cap])
             weights, B = solve_lp(lp, self.solver, self.clock)

@@ -14,13 +14,12 @@ from conicfact.core.types import Floats, Ints
 from conicfact.generation.frame import Frame
 from conicfact.generation.pool import SHARE, Fit, Pool
 from conicfact.generation.pricing import Pricer
-from conicfact.lattice.box import box_size, box_vectors, distinct, stencil
+from conicfact.lattice.box import WHOLE_BOX, box_size, box_vectors, distinct, stencil
 from conicfact.programs.cone_constraints import nonnegative_on
 from conicfact.programs.linear import primal_program, solve_lp
 from conicfact.programs.semidefinite import separation_program
 from conicfact.programs.solvers import Solver, SolverFailed
 
-WHOLE_BOX = 1500
 _ZERO = 1e-7  # what the solvers cannot tell from zero
 
 
@@ -34,9 +33,9 @@ def conic_pool(pricer: Pricer, m: int, *warm: Ints) -> Pool:
     return Pool(pricer, m, distinct(spanning, *warm, pricer.seeds(m)), protected=len(spanning))
 
 
-def require_time_to_compile(y: Floats, clock: Clock) -> None:
+def require_time_to_compile(vectors: int, d: int, clock: Clock) -> None:
     """Raise OutOfTime if cvxpy's compiling a pool would overrun the time limit."""
-    clock.check(1e-6 * len(y) * packed_size(y.shape[1]))
+    clock.check(1e-6 * vectors * packed_size(d))
 
 
 def significant(weights: Floats) -> Floats:
@@ -53,7 +52,7 @@ class ConicFit:
     def __call__(self, y: Floats, start: Floats) -> Fit:
         """Fit the unit rows y. The solvers start cold."""
         target, d = self.frame.target, self.frame.d
-        require_time_to_compile(y, self.clock)
+        require_time_to_compile(len(y), y.shape[1], self.clock)
         # W must be interior. The axes alone make a thin W when A is ill-conditioned,
         # so the newest and the most used vectors join them.
         anchor = np.zeros(len(y))

@@ -1,19 +1,16 @@
-"""Questions about the distance from a matrix to Z(m), asked in its own coordinates."""
+"""The point of Z(m) that is nearest to a matrix."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from conicfact.core import rational
 from conicfact.core.clock import Clock
-from conicfact.core.matrices import Symmetric
-from conicfact.core.packing import outer_sum, packed_size, quadratic
+from conicfact.core.packing import outer_sum
 from conicfact.core.types import Floats
 from conicfact.generation.frame import Frame
-from conicfact.generation.pool import Fit, Fitter, Pool, Stalled
+from conicfact.generation.pool import Fitter, Pool, Stalled
 from conicfact.generation.pricing import Pricer
 from conicfact.generation.projection import Projection
-from conicfact.lattice.separation import violators
 
 
 def _pricer(values: Floats, clock: Clock) -> tuple[Pricer, float]:
@@ -27,12 +24,12 @@ def _proved_form(pool: Pool, fitter: Fitter, clock: Clock, rounds: int) -> Float
         fit = pool.converge(fitter, clock, rounds)
         if fit.B is None:
             return None
+        size = len(pool.vectors)
         for nudge in fit.tolerance * 4.0 ** np.arange(1, 8):
             B = (fit.B + fit.B.T) / 2 + nudge * np.eye(len(fit.B))
-            found = violators(rational.over_one_denominator(B)[0], pool.m, clock)
-            if not len(found):
+            if pool.proves(B, clock):
                 return B
-            if pool.add(found):
+            if len(pool.vectors) > size:
                 break
         else:
             raise Stalled("the fit is too inaccurate to be verified")
@@ -49,26 +46,3 @@ def nearest(values: Floats, m: int, clock: Clock) -> tuple[Floats, Floats]:
     # A second nudge covers the rounding in the scaling.
     B = B + 4 * pricer.frame.noise * len(B) * np.eye(len(B))
     return P * size, B * (size * np.linalg.norm(P - pricer.frame.target))
-
-
-def steepest_separator(matrix: Symmetric, m: int, clock: Clock) -> Floats:
-    """Solve the separation SDP over the whole box, and prove its B. Raises UndecidedError."""
-    from conicfact.generation.conic_fit import conic_pool, require_time_to_compile
-    from conicfact.programs.cone_constraints import nonnegative_on
-    from conicfact.programs.semidefinite import separation_program
-    from conicfact.programs.solvers import choose
-
-    pricer, solver = _pricer(matrix.values, clock)[0], choose()
-
-    def fitter(y: Floats, _: Floats) -> Fit:
-        require_time_to_compile(y, clock)
-        sdp = separation_program(lambda B: nonnegative_on(y, B), pricer.frame.target)
-        solver.solve(sdp.problem, clock)
-        B = sdp.B.value
-        active = quadratic(B, y) < 1e-6
-        return Fit(active.astype(float), B, 1e-9, spare=6 * packed_size(matrix.d))
-
-    B = _proved_form(conic_pool(pricer, m), fitter, clock, 200)
-    if B is None or matrix.pairing(rational.over_one_denominator(B)[0]) >= 0:
-        raise Stalled("the gap is below the solver's accuracy")
-    return B

@@ -35,7 +35,7 @@ def largest_sum(matrix: Symmetric, start: Terms, pricer: Pricer, m: int, solver:
     while True:
         y, lengths = frame.images(pool.vectors)
         unit = float(lengths.min())
-        require_time_to_compile(y, clock)
+        require_time_to_compile(len(y), y.shape[1], clock)
         weights, B = solve_lp(reward_program(y, frame.target, unit / lengths), solver, clock)
         pool.weights = significant(weights)
         pool.add(pricer.lowest(B, m, pool.support, False, pool.batch)[0])

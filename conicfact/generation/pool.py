@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.outcomes import Source
 from conicfact.core.packing import packed_size, quadratic
@@ -14,6 +15,7 @@ from conicfact.core.types import Floats, Ints
 from conicfact.errors import UndecidedError
 from conicfact.generation.pricing import Pricer
 from conicfact.lattice.box import distinct, first_occurrences, primitive
+from conicfact.lattice.separation import violators
 
 SHARE = 0.4  # of the gap: the violation that pricing may leave for `certify` to absorb
 
@@ -75,17 +77,27 @@ class Pool:
             clock.check()
             y = self.pricer.frame.images(self.vectors)[0]
             fit = fitter(y, self.weights)
-            self.weights = fit.weights
-            if fit.B is None:
-                return fit
-            self._prune(quadratic(fit.B, y), fit.spare)
-            if not self._price(fit.B, fit.tolerance, fit.converged) and fit.converged:
+            if not self.advance(fit, y) and fit.converged:
                 return fit
             misses.append(fit.miss)
             waited = 0 < patience < len(misses) - 4
             if waited and min(misses[-patience:]) > 0.75 * min(misses[:-patience]):
                 break
         raise Stalled(f"column generation did not settle at m = {self.m}")
+
+    def advance(self, fit: Fit, y: Floats) -> bool:
+        """Take a fit of the unit images y, drop idle vectors, and say whether pricing added any."""
+        self.weights = fit.weights
+        if fit.B is None:
+            return False
+        self._prune(quadratic(fit.B, y), fit.spare)
+        return self._price(fit.B, fit.tolerance, fit.converged)
+
+    def proves(self, B: Floats, clock: Clock, reach: float | None = None) -> bool:
+        """Say whether zᵀBz ≥ 0 on the whole box, exactly. If not, violators join the pool."""
+        found = violators(rational.over_one_denominator(B)[0], self.m, clock, reach=reach)
+        self.add(found)
+        return not len(found)
 
     def _price(self, B: Floats, tolerance: float, persist: bool) -> bool:
         for thorough in (False, True)[: 1 + persist]:

@@ -13,6 +13,7 @@ from conicfact.core.types import Ints
 from conicfact.errors import InputError
 
 SCAN = 30_000  # a box this small is quicker to scan than to search
+WHOLE_BOX = 1500  # a box this small goes to a solver whole
 
 
 def box_size(d: int, m: int) -> int:

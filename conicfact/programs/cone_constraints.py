@@ -67,10 +67,15 @@ def unpacked(packed: Any, d: int) -> Any:
     return symmetric_from(packed, d, np.sqrt(0.5))
 
 
-def _unit_columns(vectors: NDArray[Any]) -> tuple[Floats, Floats]:
+def _unit_columns(vectors: NDArray[Any]) -> tuple[Any, Floats]:
     """Pack zzᵀ/‖z‖², on which solvers are more accurate, and return the ‖z‖² too."""
     lengths = (vectors.astype(float) ** 2).sum(axis=1)
-    return pack_squares(vectors / np.sqrt(lengths)[:, None]), lengths
+    unit = vectors / np.sqrt(lengths)[:, None]
+    if np.count_nonzero(unit) > unit.size / 3:
+        return pack_squares(unit), lengths
+    i, j = np.triu_indices(unit.shape[1])
+    held = sparse.csc_array(unit)
+    return sparse.csr_array(held[:, i] * held[:, j] * pack(np.ones((unit.shape[1],) * 2))), lengths
 
 
 def spanned_by(vectors: NDArray[Any], expr: Any) -> ConeConstraints:

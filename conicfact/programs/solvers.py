@@ -14,12 +14,14 @@ import cvxpy as cp
 import numpy as np
 
 from conicfact.core.clock import Clock, OutOfTime
+from conicfact.core.packing import packed_size
 from conicfact.errors import InputError, UndecidedError
 
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000},
 }
+_SECONDS_PER_FLOP = 1e-9  # in a solver's sparse factorization
 _TIME_OPTION = {
     "SCS": "time_limit_secs",
     "CLARABEL": "time_limit",
@@ -130,7 +132,12 @@ class Solver:
 def _overrun(name: str, data: Any) -> float:
     """Estimate how far past its limit a solver may run: it never stops inside a factorization."""
     factorizations = {"SCS": 1, "CLARABEL": 2}.get(name, 0)
-    return factorizations and factorizations * 3e-9 * data["A"].nnz ** 2 / max(data["A"].shape)
+    if not factorizations:
+        return 0.0
+    work = data["A"].nnz ** 2 / max(1, *data["A"].shape)
+    if name == "CLARABEL":  # each semidefinite block fills a dense square
+        work += sum(packed_size(order) ** 3 for order in data["dims"].psd) / 3
+    return factorizations * _SECONDS_PER_FLOP * work
 
 
 def _own_status(name: str, raw: Any) -> str | None:

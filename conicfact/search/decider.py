@@ -23,7 +23,7 @@ from conicfact.generation.pool import SHARE, Fit, Fitter, Pool, Stalled
 from conicfact.generation.pricing import Pricer
 from conicfact.generation.projection import ACTIVE_SET_D, Projection
 from conicfact.generation.settling import settle, within_rounding
-from conicfact.lattice.box import box_size, within
+from conicfact.lattice.box import WHOLE_BOX, box_size, within
 from conicfact.refute.certify import certify
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 MAX_PROJECT_D = 128  # memory grows like d⁴, and is some gigabytes here
 MAX_CONIC_D = 40
-_SMALL_D, _SMALL_BOX = 4, 1500
+_SMALL_D = 4
 _ONE_THREAD_D = 60  # up to here more threads are slower, and far slower on a busy machine
 
 
@@ -47,7 +47,7 @@ class Settings:
 
     def route(self, d: int, m: int) -> str:
         """Name the method for one block and one m."""
-        small = 2 < d <= _SMALL_D and box_size(d, m) <= _SMALL_BOX
+        small = 2 < d <= _SMALL_D and box_size(d, m) <= WHOLE_BOX
         if self.method == "auto" and self.conic_when_small and small:
             return "conic"
         if self.method == "conic" or self.method == "eliminate":

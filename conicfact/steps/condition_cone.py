@@ -13,7 +13,7 @@ from conicfact.core import rational, spectrum
 from conicfact.core.clock import Clock
 from conicfact.core.limits import check_c, check_d, plain
 from conicfact.core.matrices import Symmetric
-from conicfact.core.types import Floats
+from conicfact.core.types import EPS, Floats
 from conicfact.refute.ratios import negative_separator
 from conicfact.steps.condition_dual import (
     ConditionDual,
@@ -48,6 +48,12 @@ class ConditionCone(Cone):
     ----------
     dual : Cone
         K(c)*, which also has `margin`.
+
+    Examples
+    --------
+    >>> cone = cf.ConditionCone(2, 9)
+    >>> [[5, 4], [4, 5]] in cone, cone.depth([[5, 3], [3, 5]])
+    (True, 1.25)
     """
 
     d: int
@@ -88,6 +94,16 @@ class ConditionCone(Cone):
             return present(self.c) * rational.projector(u[:, None]) - rational.projector(v[:, None])
 
         return first_that_separates(matrix, rough, precise, spare > 1e-13 * c * self.d)
+
+    @property
+    def _surrounds_identity(self) -> bool:  # type: ignore[override]
+        return present(self.c) > 1
+
+    def _depth(self, values: Floats, clock: Clock) -> float:
+        (least, most), c = np.linalg.eigvalsh(values)[[0, -1]].tolist(), present(self.c)
+        if c == 1:
+            return least if most - least <= self.d * EPS * max(most, -least) else -np.inf
+        return least - (most - least) / float(c - 1)
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         values, vectors = np.linalg.eigh(matrix.values)

@@ -34,6 +34,8 @@ class ConditionDual(Cone):
     c: float | Fraction
     dual: Cone = field(compare=False)
 
+    _is_dual = True
+
     def __repr__(self) -> str:
         return f"{self.dual!r}.dual"
 
@@ -50,6 +52,11 @@ class ConditionDual(Cone):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> cf.ConditionCone(2, 4).dual.margin([[3, 0], [0, -1]])
+        -1.0
         """
         values = as_symmetric(B, self.d).values
         if solver is None:
@@ -88,6 +95,12 @@ class ConditionDual(Cone):
             return np.eye(self.d, dtype=int) + (present(self.c) - 1) * rational.projector(V)
 
         return first_that_separates(matrix, rough, precise, present(self.c) < 1e12)
+
+    def _depth(self, values: Floats, clock: Clock) -> float:
+        # The least of tr(XA)/tr A over the extreme rays of K(c), which are I + (c-1)P.
+        spectrum = np.linalg.eigvalsh(values)
+        weights = 1 + (float(present(self.c)) - 1) * np.tri(self.d)
+        return float((weights @ spectrum / weights.sum(axis=1)).min())
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         # Moreau: X is its projection on the dual cone, minus that of -X on the cone.

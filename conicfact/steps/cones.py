@@ -6,28 +6,44 @@ This module has the interface that both cones and their duals share.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from conicfact.core.clock import Clock
-from conicfact.core.limits import check_time
+from conicfact.core.limits import check_real, check_time
 from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.types import Floats
 from conicfact.errors import InputError, UndecidedError
 
 if TYPE_CHECKING:
     from conicfact.programs.cone_constraints import ConeConstraints
+    from conicfact.programs.solvers import Solver
+    from conicfact.results.solution import Solution
+
+_NUDGES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)  # multiples of I, which undo a solver's inaccuracy
 
 
 class Cone(ABC):
-    """A closed convex cone of symmetric d×d matrices. Its dual cone is the attribute `dual`."""
+    """A closed convex cone of symmetric d×d matrices. Its dual cone is the attribute `dual`.
+
+    Examples
+    --------
+    >>> cone = cf.IntegerCone(2, 1)
+    >>> isinstance(cone.dual, cf.Cone), cone.dual.dual is cone, np.eye(2) in cone
+    (True, True, True)
+    """
 
     d: int
     dual: Cone
+    _is_dual = False  # whether it is given by inequalities, and its dual by generators
+    _surrounds_identity = True  # whether I is in its interior
 
-    def contains(self, X: Any, *, time_limit: float | None = 10.0) -> bool:
+    def contains(self, X: Any, *, tol: float = 0.0, time_limit: float | None = 10.0) -> bool:
         """Say whether X is in the cone.
 
         False is always proved. Integers and Fractions are judged exactly. Floats within rounding
@@ -37,6 +53,10 @@ class Cone(ABC):
         ----------
         X : (d, d) matrix
             Any symmetric matrix.
+        tol : float
+            Ask about X + tol·I instead, so that True means `depth(X)` ≥ -tol. Use it for a
+            solver's output. If I is not in the interior of the cone, as for K(1), then it is
+            also enough for X to be within tol of the cone in the Frobenius norm.
         time_limit : float or None
             Seconds allowed.
 
@@ -48,19 +68,79 @@ class Cone(ABC):
         ------
         UndecidedError
             If neither answer can be established in the time.
+
+        Examples
+        --------
+        >>> cone, X = cf.IntegerCone(2, 1), [[1, 1 + 1e-7], [1 + 1e-7, 2]]
+        >>> cone.contains(X), cone.contains(X, tol=1e-6)
+        (False, True)
         """
-        return self._contains(as_symmetric(X, self.d), Clock(check_time(time_limit)))
+        room, clock = check_real("tol", tol, 0, 1e300), Clock(check_time(time_limit))
+        matrix = as_symmetric(X, self.d, asymmetry=float(room))
+        if self._contains(matrix.shifted(room), clock):
+            return True
+        if not room or self._surrounds_identity:
+            return False
+        return bool(np.linalg.norm(self._project(matrix, clock) - matrix.values) <= room)
+
+    def depth(self, X: Any, *, time_limit: float | None = 60.0) -> float:
+        """Return the largest t for which X - tI is in the cone. It is negative if X is outside.
+
+        For K(c) and its dual this is a formula. For the other cones it is the optimum of an LP,
+        checked to within 1e-6 of X's largest entry; `contains` decides the closer cases.
+
+        Parameters
+        ----------
+        X : (d, d) matrix
+            Any symmetric matrix.
+        time_limit : float or None
+            Seconds allowed.
+
+        Returns
+        -------
+        float
+            Minus infinity if no multiple of I brings X inside.
+
+        Raises
+        ------
+        UndecidedError
+            If the optimum is not established in the time. The message gives what is known.
+
+        Examples
+        --------
+        >>> round(cf.IntegerCone(2, 1).depth([[10, 3], [3, 2]]), 6)
+        -1.0
+        """
+        values = as_symmetric(X, self.d).values
+        return self._depth(values, Clock(check_time(time_limit)))
+
+    def _depth(self, values: Floats, clock: Clock) -> float:
+        import cvxpy as cp
+
+        t, size = cp.Variable(), float(np.abs(values).max()) or 1.0
+        shifted = values / size - t * np.eye(self.d)
+        found = solve_model(cp.Problem(cp.Maximize(t)), [(shifted, self)], None, 0, clock)
+        low = -np.inf if found.value is None else size * found.value
+        if found.status not in ("optimal", "infeasible"):
+            _give_up(found, f"the depth is between {low:.6g} and {size * found.bound:.6g}")
+        return low
 
     def __contains__(self, X: Any) -> bool:
         return self.contains(X)
 
-    def separate(self, X: Any, *, time_limit: float | None = 10.0) -> NDArray[Any] | None:
+    def separate(
+        self, X: Any, *, solver: str | None = None, time_limit: float | None = 10.0
+    ) -> NDArray[Any] | None:
         """Return a matrix Y of the dual cone with tr(XY) < 0, or None if X is inside.
 
         Parameters
         ----------
         X : (d, d) matrix
             Any symmetric matrix.
+        solver : str, optional
+            Take Y from the separation SDP on this solver. One that takes no SDP bounds Y's
+            entries instead of its eigenvalues. Y is checked as any other, and where the gap is too
+            thin for the solver, you get the answer that needs none.
         time_limit : float or None
             Seconds allowed.
 
@@ -68,31 +148,88 @@ class Cone(ABC):
         -------
         (d, d) ndarray or None
             Floats; exact numbers where floats would spoil the proof.
-        """
-        return self._separate(as_symmetric(X, self.d), Clock(check_time(time_limit)))
 
-    def project(self, X: Any, *, time_limit: float | None = 10.0) -> Floats:
+        Examples
+        --------
+        >>> cf.IntegerCone(2, 1).dual.separate([[1, 2], [2, 1]])
+        array([[ 1., -1.],
+               [-1.,  1.]])
+        """
+        matrix, clock = as_symmetric(X, self.d), Clock(check_time(time_limit))
+        chosen = _chosen(solver)
+        found = self._separate(matrix, clock)
+        if found is not None and (chosen or self._separates_by_sdp()):
+            with suppress(UndecidedError):  # the one at hand separates too
+                return self._steepest(matrix, chosen or _chosen("CLARABEL"), clock)
+        return found
+
+    def _separates_by_sdp(self) -> bool:
+        return False
+
+    def _steepest(self, matrix: Symmetric, solver: Any, clock: Clock) -> Floats:
+        """Solve the separation program, and nudge its Y until it is proved to separate."""
+        import cvxpy as cp
+
+        from conicfact.programs.cone_constraints import ConeConstraints
+        from conicfact.programs.semidefinite import separation_program
+
+        unit = matrix.values / np.abs(matrix.values).max()
+        sdp = separation_program(lambda B: ConeConstraints([], None), unit)
+        bounds = sdp.problem.constraints if solver.takes_sdp else [cp.abs(sdp.B) <= 1]
+        problem = cp.Problem(sdp.problem.objective, bounds)
+        found = solve_model(problem, [(sdp.B, self.dual)], solver, 0, clock.portion(0.8))
+        for nudge in _NUDGES if found.status == "optimal" else ():
+            Y = as_symmetric(sdp.B.value + nudge * np.eye(self.d))
+            if matrix.pairing(Y.integers[0]) >= 0:
+                break
+            if self.dual._contains(replace(Y, exact=True), clock):
+                return Y.values
+        _give_up(found, "the solver's matrix does not separate")
+
+    def project(
+        self, X: Any, *, solver: str | None = None, time_limit: float | None = 10.0
+    ) -> Floats:
         """Return the point of the cone nearest to X in the Frobenius norm.
 
         Parameters
         ----------
         X : (d, d) matrix
             Any symmetric matrix.
+        solver : str, optional
+            Solve for it on this solver, to that solver's accuracy. By default none is used.
         time_limit : float or None
             Seconds allowed.
 
         Returns
         -------
         (d, d) ndarray of floats
+
+        Examples
+        --------
+        >>> cf.ConditionCone(2, 2).project([[4, 0], [0, 1]])
+        array([[3.6, 0. ],
+               [0. , 1.8]])
         """
         matrix, exponent = as_symmetric(X, self.d).normalized()
-        clock = Clock(check_time(time_limit))
+        clock, chosen = Clock(check_time(time_limit)), _chosen(solver)
+        if chosen is not None:
+            return np.ldexp(self._project_on(chosen, matrix.values, clock), exponent)
         try:
             inside = self._contains(matrix, Clock(clock.limit / 2))
         except UndecidedError:
             inside = False  # the projection itself may still settle it
         point = matrix.values if inside else self._project(matrix, clock)
         return np.ldexp(point / 2 + point.T / 2, exponent)
+
+    def _project_on(self, solver: Solver, values: Floats, clock: Clock) -> Floats:
+        import cvxpy as cp
+
+        point, size = cp.Variable(values.shape, symmetric=True), np.abs(values).max() or 1.0
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(point - values / size)))
+        found = solve_model(problem, [(point, self)], solver, 0, clock)
+        if found.status != "optimal":
+            _give_up(found, f"{solver.name} did not find the nearest point")
+        return size * point.value
 
     def constraints(self, expr: Any) -> ConeConstraints:
         """Return cvxpy constraints that put `expr` in the cone, and so make it symmetric.
@@ -141,6 +278,10 @@ class Cone(ABC):
             return expr, []
         return (expr + expr.T) / 2, [expr[i, j] == expr[j, i]]
 
+    def _generated_box(self) -> int | None:
+        """Return m if a model should generate the box's vectors rather than write them out."""
+        return None
+
     def _require_writable(self) -> None:  # noqa: B027 (only the cones with a box refuse)
         pass
 
@@ -162,3 +303,34 @@ def check_cone(cone: Any) -> Cone:
     if not isinstance(cone, Cone):
         raise InputError(f"expected a cone, such as IntegerCone(d, m), not {cone!r:.60}")
     return cone
+
+
+def solve_model(
+    problem: Any, pairs: Sequence[tuple[Any, Cone]], solver: Solver | None, seed: int, clock: Clock
+) -> Solution:
+    """Solve a convex problem with each expression in its cone."""
+    from conicfact.generation.box_part import BoxPart
+    from conicfact.generation.model import Model, Requirement
+
+    requirements, mirrors = [], []
+    for k, (given, cone) in enumerate(pairs):
+        (expr, mirror), m = cone._checked(given), cone._generated_box()
+        body = BoxPart(expr, m, cone._is_dual, [seed, k], clock) if m else cone._constraints(expr)
+        requirements.append(Requirement(body, cone._is_dual))
+        mirrors += mirror
+    whole = type(problem)(problem.objective, [*problem.constraints, *mirrors])
+    return Model(whole, requirements, solver, clock).solve()
+
+
+def _chosen(solver: str | None) -> Solver | None:
+    if solver is None:
+        return None
+    from conicfact.programs.solvers import choose
+
+    return choose(solver)
+
+
+def _give_up(found: Solution, known: str) -> NoReturn:
+    if found.status == "interrupted":
+        raise KeyboardInterrupt
+    raise UndecidedError(f"undecided ({found.status}): {known}")

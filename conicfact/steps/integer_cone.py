@@ -14,7 +14,7 @@ from conicfact.core.spectrum import definiteness, floats_if_lossless
 from conicfact.core.types import Floats, Ints, Objects
 from conicfact.errors import UndecidedError
 from conicfact.generation import distance
-from conicfact.lattice.box import box_vectors, require_writable
+from conicfact.lattice.box import WHOLE_BOX, box_size, box_vectors, require_writable
 from conicfact.refute.ratios import negative_separator
 from conicfact.results.facets import Facets, list_facets
 from conicfact.search import join_blocks
@@ -114,17 +114,17 @@ class IntegerCone(Cone):
         return self._certificate(matrix, clock) is None
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
-        if (B := self._certificate(matrix, clock)) is None:
-            return None
-        if self.d <= MAX_CONIC_D:
-            try:
-                return distance.steepest_separator(matrix, self.m, clock)
-            except UndecidedError:
-                pass  # the certificate separates too
-        return floats_if_lossless(B)
+        B = self._certificate(matrix, clock)
+        return None if B is None else floats_if_lossless(B)
+
+    def _separates_by_sdp(self) -> bool:
+        return self.d <= MAX_CONIC_D
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         return distance.nearest(matrix.values, self.m, clock)[0]
+
+    def _generated_box(self) -> int | None:
+        return self.m if box_size(self.d, self.m) > WHOLE_BOX else None
 
     def _require_writable(self) -> None:
         require_writable(self.d, self.m)

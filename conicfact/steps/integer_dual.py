@@ -13,7 +13,7 @@ from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
 from conicfact.core.types import Floats
 from conicfact.generation import distance
-from conicfact.lattice.box import box_vectors, require_writable
+from conicfact.lattice.box import WHOLE_BOX, box_size, box_vectors, require_writable
 from conicfact.lattice.separation import violators
 from conicfact.steps.cones import Cone
 
@@ -28,6 +28,8 @@ class IntegerDual(Cone):
     d: int
     m: int
     dual: Cone = field(compare=False)
+
+    _is_dual = True
 
     def __repr__(self) -> str:
         return f"{self.dual!r}.dual"
@@ -46,6 +48,9 @@ class IntegerDual(Cone):
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         return distance.nearest(-matrix.values, self.m, clock)[1]
+
+    def _generated_box(self) -> int | None:
+        return self.m if box_size(self.d, self.m) > WHOLE_BOX else None
 
     def _require_writable(self) -> None:
         require_writable(self.d, self.m)

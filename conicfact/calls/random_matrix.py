@@ -1,0 +1,36 @@
+"""`random_matrix`: seeded test matrices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from conicfact.core import limits
+from conicfact.core.types import Floats
+
+
+def random_matrix(d: int, kappa: float, seed: int = 0) -> Floats:
+    """Return Q·diag(geometric from 1 to κ)·Qᵀ, for a random rotation Q.
+
+    Parameters
+    ----------
+    d : int
+        The dimension.
+    kappa : float
+        The condition number, from 1 to 1e15. Rounding changes it by a relative 1e-16·κ or so.
+    seed : int
+        The same seed gives the same matrix.
+
+    Returns
+    -------
+    (d, d) ndarray of floats
+
+    Examples
+    --------
+    >>> round(float(np.linalg.cond(cf.random_matrix(5, 100, seed=1))), 6)
+    100.0
+    """
+    d, kappa = limits.check_d(d), float(limits.check_real("kappa", kappa, 1, 1e15))
+    rng = np.random.default_rng(limits.check_seed(seed))
+    Q = np.linalg.qr(rng.standard_normal((d, d)))[0]
+    A = (Q * np.geomspace(1, kappa, d)) @ Q.T
+    return (A + A.T) / 2
