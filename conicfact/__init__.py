@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from conicfact.programs.program import Program
     from conicfact.readers.reading import read_matrix
     from conicfact.results.certificate import Certificate
+    from conicfact.results.face import Face
     from conicfact.results.facets import Facets, Orbit
     from conicfact.results.factorization import ExactFactorization, Factorization
     from conicfact.results.saved import load
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from conicfact.steps.integer_cone import IntegerCone
     from conicfact.steps.membership import Audit, RoundingVariable, audit
     from conicfact.steps.optimality import Example, diagonal_example, sharp_example
+    from conicfact.steps.vector_cone import VectorCone
 
 _HOMES = {
     "calls.containment": ["containment"],
@@ -52,6 +54,7 @@ _HOMES = {
     "programs.program": ["Program"],
     "readers.reading": ["read_matrix"],
     "results.certificate": ["Certificate"],
+    "results.face": ["Face"],
     "results.facets": ["Facets", "Orbit"],
     "results.factorization": ["ExactFactorization", "Factorization"],
     "results.saved": ["load"],
@@ -63,6 +66,7 @@ _HOMES = {
     "steps.integer_cone": ["IntegerCone"],
     "steps.membership": ["Audit", "RoundingVariable", "audit"],
     "steps.optimality": ["Example", "diagonal_example", "sharp_example"],
+    "steps.vector_cone": ["VectorCone"],
 }
 
 __all__ = [
@@ -77,6 +81,7 @@ __all__ = [
     "Containment",
     "ExactFactorization",
     "Example",
+    "Face",
     "Facets",
     "Factorization",
     "InputError",
@@ -89,6 +94,7 @@ __all__ = [
     "Solution",
     "Threshold",
     "UndecidedError",
+    "VectorCone",
     "__version__",
     "audit",
     "bounds",

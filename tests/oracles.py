@@ -25,6 +25,10 @@ def box(d, m):
     return np.array([z for z in itertools.product(range(-m, m + 1), repeat=d) if z > (0,) * d])
 
 
+def dominance_stencil(d):
+    return np.array([z for z in box(d, 1) if np.abs(z).sum() <= 2])
+
+
 def fractions(A):
     return np.array([[Fraction(x) for x in row] for row in np.asarray(A).tolist()], dtype=object)
 

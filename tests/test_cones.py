@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import IRIS, box_minimum, fractions, random_matrix, random_symmetric, seeds
+from oracles import IRIS, box, box_minimum, fractions, random_matrix, random_symmetric, seeds
 
 import conicfact as cf
 
 PRIMAL = [cf.ConditionCone(1, 2), cf.ConditionCone(3, 1), cf.ConditionCone(3, 7.5)]
 PRIMAL += [cf.IntegerCone(1, 4), cf.IntegerCone(2, 3), cf.IntegerCone(4, 1)]
+PRIMAL += [cf.VectorCone(box(3, 1)[:-2]), cf.VectorCone([[1, 2, 0], [0, 1, -1], [3, 0, 1]])]
 CONES = [*PRIMAL, *(cone.dual for cone in PRIMAL)]
 
 
@@ -55,7 +56,7 @@ def test_depth_is_where_membership_ends(cone):
             assert X + 1e6 * step not in cone
         else:
             edge = X - t * np.eye(cone.d)
-            assert cone.contains(edge + step, tol=1e-12) and edge - step not in cone
+            assert cone.contains(edge, tol=step[0, 0]) and edge - step not in cone
 
 
 @pytest.mark.parametrize("solver", ["Clarabel", "SCS"])

@@ -64,7 +64,8 @@ def picture_of(result: Result, ax: Any) -> Any:
         return plot.factorization(result, ax)
     if isinstance(result, Certificate):
         return plot.spectrum(result, ax=ax)
-    assert isinstance(result, Threshold | Containment)
+    if not isinstance(result, Threshold | Containment):
+        raise InputError("there is no picture of a list of facets")
     if result.d == 1:
         raise InputError("for d = 1 there is nothing to draw")
     c = float(result.c) if isinstance(result, Containment) else result.upper

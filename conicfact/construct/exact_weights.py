@@ -12,6 +12,7 @@ from conicfact.core.outcomes import Separator, Source, Terms
 from conicfact.core.types import Ints, Objects
 from conicfact.lattice.separation import below, violators
 
+NO_BOX = 0
 _PRIME = 2**61 - 1
 
 
@@ -100,6 +101,7 @@ def repair(matrix: Symmetric, terms: Terms, pool: Ints, m: int, clock: Clock) ->
     """Decide A ∈ Z(m) by Lawson and Hanson's method in exact arithmetic, from a nearby fit.
 
     The distance to A falls with every vector added, so it ends on degenerate problems too.
+    With m = `NO_BOX`, the cone is that of the pool alone.
     """
     A, denominator = matrix.integers
     vectors, top, bottom = _positive_fit(A, terms.vectors.astype(np.int64), clock)
@@ -110,7 +112,7 @@ def repair(matrix: Symmetric, terms: Terms, pool: Ints, m: int, clock: Clock) ->
             return Terms.exactly(vectors, weights, terms.method)
         found = below(B, pool)
         if not len(found):
-            found = violators(B, m, clock)
+            found = found if m == NO_BOX else violators(B, m, clock)
             if not len(found):
                 # B is orthogonal to the fit, so tr(BA) = -‖B‖², scaled.
                 return Separator(B, m, Source.EXACT_PROJECTION)

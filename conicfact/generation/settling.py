@@ -81,7 +81,7 @@ def settle(
     if near is not None and forgive:
         return near
     if packed_size(matrix.d) > packed_size(ACTIVE_SET_D) and not small:
-        raise Stalled(f"the matrix is too near the boundary of Z({m}) to decide at this size")
+        raise Stalled("the matrix is too near the cone's boundary to decide at this size")
     try:
         budget = clock if near is None else Clock(clock.left / 4)
         return exact_weights.repair(matrix, terms, vectors, m, budget)

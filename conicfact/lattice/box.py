@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from decimal import Decimal
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from conicfact.core.limits import MAX_WRITTEN_BOX
+from conicfact.core import rational
+from conicfact.core.limits import MAX_WRITTEN_BOX, check_d, check_m
 from conicfact.core.packing import packed_size
 from conicfact.core.types import Ints
 from conicfact.errors import InputError
@@ -80,6 +82,24 @@ def distinct(*groups: Ints) -> Ints:
     """Join groups of vectors into primitive ones without repeats, keeping their order."""
     vectors = primitive(np.vstack(groups).astype(np.int64))
     return vectors[first_occurrences(vectors)]
+
+
+def check_vectors(source: Any) -> Ints:
+    """Check a caller's rows of integers, and keep one primitive vector for each direction."""
+    try:
+        rows = np.array(source, dtype=object)
+        whole = rational.each(int, rows)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("the vectors must be rows of integers, all of one length") from None
+    if rows.ndim != 2 or not rows.size:
+        raise InputError(f"expected one vector a row, but the input has shape {rows.shape}")
+    if (wrong := np.argwhere(whole != rows)).size:
+        raise InputError(f"entry {wrong[0].tolist()} is not an integer: {rows[*wrong[0]]!r}")
+    check_d(rows.shape[1])
+    if not whole.any():
+        raise InputError("every vector is zero")
+    check_m(rational.largest(whole))
+    return distinct(whole)
 
 
 def within(vectors: Ints, m: int) -> Ints:

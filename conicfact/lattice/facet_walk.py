@@ -1,4 +1,4 @@
-"""The facets of Z(m), one from each orbit under signed permutations.
+"""The facets of Z(m), or of any vectors' cone, in orbits under signed permutations.
 
 The facets of a cone are connected through their ridges. So a set of orbits is complete once it
 holds the neighbour across every ridge of every representative, and that is checked exactly.
@@ -11,14 +11,16 @@ from functools import cache
 
 import numpy as np
 
+from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.threads import one_thread
 from conicfact.core.types import Ints
 from conicfact.errors import InputError
-from conicfact.lattice.box import box_vectors
+from conicfact.lattice.box import box_vectors, distinct
 from conicfact.lattice.hull import exact_facets, pivot_columns, proposed_facets, reduced
 
 LARGEST_M = {1: 10**15, 2: 100, 3: 6, 4: 2, 5: 1}
+MAX_ORBIT_D = 6  # there are 23,040 signed permutations here, up to sign
 _QHULL_RAYS = 50  # Qhull triangulates, which is far slower than the exact walk on larger cones
 
 _known: dict[tuple[int, int], list[Ints]] = {}
@@ -89,7 +91,7 @@ def facet_orbits(d: int, m: int, clock: Clock) -> list[Ints]:
 def _walk(d: int, m: int, clock: Clock) -> list[Ints]:
     z, (i, j) = box_vectors(d, m), np.triu_indices(d)
     z = z[np.argsort(np.abs(z).sum(axis=1), kind="stable")]
-    rays = z[:, i] * z[:, j] * np.where(i == j, 1, 2)  # so that rays @ triangle is zᵀBz
+    rays = _rays(z)
     if len(rays) <= _QHULL_RAYS:
         waiting = proposed_facets(rays, (i == j).astype(int))
     else:  # z₁(m·z₁ - z₂) ≥ 0 is a facet in every dimension
@@ -104,3 +106,44 @@ def _walk(d: int, m: int, clock: Clock) -> list[Ints]:
             seen.update(image.tobytes() for image in orbits[-1])
             waiting += list(_neighbours(rays, normal, clock))
     return sorted(orbits, key=lambda images: images[-1].tolist())
+
+
+def _rays(z: Ints) -> Ints:
+    """Return the rows for which rays @ triangle is zᵀBz."""
+    i, j = np.triu_indices(z.shape[1])
+    return z[:, i] * z[:, j] * np.where(i == j, 1, 2)
+
+
+def _is_symmetric(vectors: Ints) -> bool:
+    """Say whether every signed permutation maps the vectors to themselves."""
+    d = vectors.shape[1]
+    generators = np.roll(vectors, 1, axis=1), vectors[:, [1, 0, *range(2, d)]]
+    return len(distinct(vectors, *generators, vectors * ([-1] + [1] * (d - 1)))) == len(vectors)
+
+
+def vector_facets(vectors: Ints, clock: Clock) -> tuple[list[Ints], Ints]:
+    """Return the orbits of a cone of distinct primitive vectors, and the equations of its span."""
+    d = vectors.shape[1]
+    try:
+        if np.abs(vectors).sum(axis=1, dtype=float).max() >= 2**7:
+            raise OverflowError
+        rays = _rays(vectors[np.argsort(np.abs(vectors).sum(axis=1), kind="stable")])
+        kernel, nullity = rational.to_flint(rays).nullspace()
+        spanning = [rational.lowest_terms(row) for row in rational.from_flint(kernel).T[:nullity]]
+        equations = np.array(spanning, dtype=np.int64).reshape(nullity, rays.shape[1])
+        columns = pivot_columns(rays)
+        with one_thread():
+            found = exact_facets(rays[:, columns], clock)
+    except OverflowError:
+        raise InputError("the facets are out of reach: their entries grow too large") from None
+    normals = np.zeros((len(found), rays.shape[1]), dtype=np.int64)
+    normals[:, columns] = found
+    if nullity or not 1 < d <= MAX_ORBIT_D or not _is_symmetric(vectors):
+        return list(np.unique(normals, axis=0)[:, None]), equations
+    orbits: list[Ints] = []
+    seen: set[bytes] = set()
+    for normal in normals:
+        if normal.tobytes() not in seen:
+            orbits.append(orbit(normal, d))
+            seen.update(image.tobytes() for image in orbits[-1])
+    return orbits, equations

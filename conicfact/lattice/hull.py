@@ -60,6 +60,7 @@ def exact_facets(rays: Ints, clock: Clock) -> Ints:
         touches = (normals @ rays[:k].T == 0).astype(np.float32)
         kept = [normals[values >= 0]]
         for low in under:
+            clock.check()
             shared = touches @ touches[low]
             near = shared >= n - 2
             partners = above[near[above]]

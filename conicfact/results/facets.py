@@ -1,19 +1,21 @@
-"""The facets of Z(m), as users see them."""
+"""The facets of a cone of vectors, as users see them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from conicfact.core import rational
 from conicfact.core.clock import Clock
-from conicfact.core.types import Ints
-from conicfact.lattice.facet_walk import facet_orbits, to_matrices
-from conicfact.results.display import Displayed
+from conicfact.core.limits import check_time
+from conicfact.core.types import EPS, Ints
+from conicfact.lattice.facet_walk import facet_orbits, to_matrices, vector_facets
+from conicfact.results.base import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,12 @@ class Orbit:
         The number of normals.
     ratio : float
         (Sum of B's positive eigenvalues) / (sum of the sizes of its negative ones).
+
+    Examples
+    --------
+    >>> (orbit,) = cf.IntegerCone(2, 1).facets().orbits
+    >>> orbit.B.tolist(), orbit.size, round(orbit.ratio, 4)
+    ([[2, 1], [1, 0]], 4, 5.8284)
     """
 
     B: Ints
@@ -38,25 +46,43 @@ class Orbit:
 def float_ratio(B: Any) -> float:
     """Return the eigenvalue ratio in floats; infinity for a semidefinite matrix."""
     values = np.linalg.eigvalsh(B)
-    negative = -values[values < 0].sum()
+    negative = -values[values < -len(B) * EPS * values[-1]].sum()
     return float(values[values > 0].sum() / negative) if negative else math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Facets(Displayed, Sequence[Ints]):
-    """Every facet normal of Z(m): a sequence of primitive integer matrices of Z(m)*.
+class Facets(Result, Sequence[Ints]):
+    """Every facet normal of a cone of vectors: a sequence of primitive integer matrices B.
+
+    A matrix X is in the cone exactly when tr(BX) ≥ 0 for each of them, and tr(EX) = 0 for each E
+    in `equations`. `verify` lists the facets again, and compares.
 
     Attributes
     ----------
     d, m : int
+        The dimension, and the size of the vectors' largest entry.
     orbits : tuple of Orbit
-        By increasing ratio. The sequence lists the normals in the same order.
+        By increasing ratio. The sequence lists the normals in the same order. For a `VectorCone`
+        that signed permutations change, or with d > 6, each normal is an orbit of its own.
+    vectors : (N, d) ndarray of integers, or None
+        Those of a `VectorCone`; None for Z(m).
+    equations : tuple of (d, d) ndarrays
+        Empty, unless the zzᵀ fail to span the symmetric matrices.
+
+    Examples
+    --------
+    >>> cf.IntegerCone(2, 2).facets().save("facets.json")
+    >>> facets = cf.load("facets.json")
+    >>> len(facets), len(facets.orbits), facets.verify()
+    (8, 2, True)
     """
 
     d: int
     m: int
     orbits: tuple[Orbit, ...]
     _triangles: tuple[Ints, ...]
+    vectors: Ints | None = None
+    equations: tuple[Ints, ...] = ()
 
     @cached_property
     def normals(self) -> Ints:
@@ -75,16 +101,39 @@ class Facets(Displayed, Sequence[Ints]):
     def _content(self) -> tuple[list[str], list[list[str]]]:
         rows = [[f"{o.ratio:.6f}", str(o.size), str(o.B.tolist())] for o in self.orbits[:12]]
         rows += [["…"] * 3] * (len(self.orbits) > 12)
-        line = f"Z({self.m}) in d = {self.d}: {len(self):,} facets in {len(self.orbits):,} orbits"
+        line = f"{cone_name(self.m, self.vectors)} in d = {self.d}: {len(self):,} facets"
+        line += f" in {len(self.orbits):,} orbits"
+        line += f", and {len(self.equations):,} equations" * bool(self.equations)
         return [line], [["ratio", "size", "representative"], *rows]
 
+    def _faults(self, time_limit: float | None) -> list[str]:
+        fresh = list_facets(self.d, self.m, Clock(check_time(time_limit)), self.vectors)
+        own, true = (sorted(t.tobytes() for t in one._triangles) for one in (self, fresh))
+        same = own == true and np.array_equal(self.equations, fresh.equations)
+        return [] if same and self.m == fresh.m else ["these are not the cone's facets"]
 
-def list_facets(d: int, m: int, clock: Clock) -> Facets:
-    """List the facets, or refuse at once if they are out of reach."""
-    found = facet_orbits(d, m, clock)
+
+def cone_name(m: int, vectors: Ints | None) -> str:
+    """Name Z(m), or the cone of the given vectors."""
+    return f"Z({m})" if vectors is None else f"the cone of {len(vectors):,} vectors"
+
+
+def list_facets(d: int, m: int, clock: Clock, vectors: Ints | None = None) -> Facets:
+    """List the facets of Z(m), or of the cone of the given vectors."""
+    if vectors is None:
+        return facets_from(d, m, facet_orbits(d, m, clock))
+    found, equations = vector_facets(vectors, clock)
+    return facets_from(d, rational.largest(vectors), found, vectors, to_matrices(equations, d))
+
+
+def facets_from(
+    d: int, m: int, found: list[Ints], vectors: Ints | None = None, equations: Iterable[Ints] = ()
+) -> Facets:
+    """Present orbits, each given as the upper triangles of its normals."""
     leaders = to_matrices(np.array([images[-1] for images in found]), d)
     orbits = [
         Orbit(B, len(images), float_ratio(B)) for B, images in zip(leaders, found, strict=True)
     ]
     order = sorted(range(len(found)), key=lambda k: orbits[k].ratio)
-    return Facets(d, m, tuple(orbits[k] for k in order), tuple(found[k] for k in order))
+    listed = tuple(orbits[k] for k in order), tuple(found[k] for k in order)
+    return Facets(d, m, *listed, vectors, tuple(equations))

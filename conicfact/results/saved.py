@@ -18,11 +18,14 @@ from conicfact.core import limits, rational
 from conicfact.core.arrays import labelled
 from conicfact.core.disk import decode, parse_json, read_bytes, replacing
 from conicfact.core.matrices import as_symmetric
-from conicfact.core.types import Labels
+from conicfact.core.types import Ints, Labels
 from conicfact.errors import InputError
+from conicfact.lattice.box import check_vectors
+from conicfact.lattice.facet_walk import MAX_ORBIT_D, orbit
 from conicfact.results import codec
 from conicfact.results.base import Result
 from conicfact.results.certificate import Certificate, compact, integer_matrix
+from conicfact.results.facets import Facets, facets_from
 from conicfact.results.factorization import ExactFactorization, Factorization
 from conicfact.results.verdict import Containment, Threshold
 
@@ -64,6 +67,15 @@ def _encode_threshold(found: Threshold) -> Document:
 
 def encode(result: Result) -> Document:
     """Return a result's fields as JSON values."""
+    if isinstance(result, Facets):
+        return {
+            "kind": "facets",
+            "d": result.d,
+            "m": result.m,
+            "vectors": _maybe(codec.encode_array, result.vectors),
+            "orbits": [{"B": one.B.tolist(), "size": one.size} for one in result.orbits],
+            "equations": [E.tolist() for E in result.equations],
+        }
     if isinstance(result, Threshold):
         return {"kind": "threshold", **_encode_threshold(result)}
     if isinstance(result, Containment):
@@ -199,6 +211,30 @@ def _factorization(document: Document) -> Factorization:
     )  # fmt: skip
 
 
+def _vectors(document: Document, d: int) -> Ints | None:
+    if (rows := document.get("vectors")) is None:
+        return None
+    vectors = check_vectors(codec.decode_array(rows, 2))
+    if vectors.shape[1] != d:
+        raise ValueError(f"the vectors do not have {d} entries")
+    return vectors
+
+
+def _facets(document: Document) -> Facets:
+    d, found = limits.check_d(document["d"]), []
+
+    def form(rows: Any) -> Ints:
+        return _form(rows).astype(np.int64).reshape(d, d)
+
+    for entry in _field(document, "orbits", list):
+        triangle, size = form(entry["B"])[np.triu_indices(d)], _field(entry, "size", int)
+        found.append(orbit(triangle, d) if size > 1 and d <= MAX_ORBIT_D else triangle[None])
+        if len(found[-1]) != size:
+            raise ValueError("an orbit has the wrong size")
+    equations = map(form, _field(document, "equations", list))
+    return facets_from(d, limits.check_m(document["m"]), found, _vectors(document, d), equations)
+
+
 def _lone_certificate(document: Document) -> Any:
     A = _matrix(document["matrix"])
     return _certificate(document, A, _labels(document, len(A)))
@@ -209,6 +245,7 @@ _READERS = {
     "certificate": _lone_certificate,
     "containment": _containment,
     "threshold": _threshold,
+    "facets": _facets,
 }
 
 
@@ -255,7 +292,9 @@ def open_saved(path: Any) -> tuple[Any, bool]:
         raise InputError(f"{path}: {error}") from None
 
 
-def load(path: str | os.PathLike[str]) -> Factorization | Certificate | Containment | Threshold:
+def load(
+    path: str | os.PathLike[str],
+) -> Factorization | Certificate | Containment | Threshold | Facets:
     """Read a result written by its `save` method. Call `verify` on it to recheck its claims.
 
     Parameters
@@ -265,7 +304,7 @@ def load(path: str | os.PathLike[str]) -> Factorization | Certificate | Containm
 
     Returns
     -------
-    Factorization, Certificate, Containment or Threshold
+    Factorization, Certificate, Containment, Threshold or Facets
 
     Raises
     ------

@@ -55,8 +55,8 @@ class Cone(ABC):
             Any symmetric matrix.
         tol : float
             Ask about X + tol·I instead, so that True means `depth(X)` ≥ -tol. Use it for a
-            solver's output. If I is not in the interior of the cone, as for K(1), then it is
-            also enough for X to be within tol of the cone in the Frobenius norm.
+            solver's output. I may not be in the interior of K(1), or of a VectorCone that lacks
+            some of eᵢ and eᵢ ± eⱼ. For those, a Frobenius distance of tol is also enough.
         time_limit : float or None
             Seconds allowed.
 

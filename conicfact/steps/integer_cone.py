@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from conicfact.construct.facial_reduction import face_vectors, span_dimension
 from conicfact.core.clock import Clock
-from conicfact.core.limits import check_d, check_m
-from conicfact.core.matrices import Symmetric, embedded
+from conicfact.core.limits import check_d, check_m, check_time
+from conicfact.core.matrices import Symmetric, as_symmetric
+from conicfact.core.packing import packed_size
 from conicfact.core.spectrum import definiteness, floats_if_lossless
-from conicfact.core.types import Floats, Ints, Objects
-from conicfact.errors import UndecidedError
+from conicfact.core.types import Floats, Ints
+from conicfact.errors import NotInConeError, UndecidedError
 from conicfact.generation import distance
 from conicfact.lattice.box import WHOLE_BOX, box_size, box_vectors, require_writable
 from conicfact.refute.ratios import negative_separator
+from conicfact.results.certificate import Certificate, certificate_for
+from conicfact.results.face import Face
 from conicfact.results.facets import Facets, list_facets
 from conicfact.search import join_blocks
 from conicfact.search.decider import MAX_CONIC_D, Settings
@@ -26,6 +31,8 @@ from conicfact.steps.integer_dual import IntegerDual
 
 if TYPE_CHECKING:
     from conicfact.programs.cone_constraints import ConeConstraints
+
+_INSET = 2.0**-30  # of the diagonal: a matrix that can spare this much is in the interior
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,12 @@ class IntegerCone(Cone):
     ----------
     dual : Cone
         Z(m)*.
+
+    Examples
+    --------
+    >>> A = [[26, 5], [5, 2]]
+    >>> A in cf.IntegerCone(2, 2), A in cf.IntegerCone(2, 3)
+    (False, True)
     """
 
     d: int
@@ -70,6 +83,11 @@ class IntegerCone(Cone):
         ------
         InputError
             If the box is too large to write out.
+
+        Examples
+        --------
+        >>> cf.IntegerCone(2, 1).rays().tolist()
+        [[0, 1], [1, -1], [1, 0], [1, 1]]
         """
         self._require_writable()
         return box_vectors(self.d, self.m).copy()
@@ -86,36 +104,79 @@ class IntegerCone(Cone):
         ------
         InputError
             If the size is out of reach.
+
+        Examples
+        --------
+        >>> len(cf.IntegerCone(3, 1).facets())
+        24
         """
         return list_facets(self.d, self.m, Clock())
 
-    def _certificate(self, matrix: Symmetric, clock: Clock) -> Objects | None:
+    def face(self, A: Any, *, time_limit: float | None = 60.0) -> Face:
+        """Find the vectors that can carry weight in a factorization of A.
+
+        A float counts as the rational number that it stores, so give a matrix on the boundary in
+        integers or Fractions.
+
+        Parameters
+        ----------
+        A : (d, d) matrix
+            A matrix of the cone.
+        time_limit : float or None
+            Seconds allowed.
+
+        Returns
+        -------
+        Face
+
+        Raises
+        ------
+        NotInConeError
+            If A is outside the cone.
+        InputError
+            If A is on the boundary, or very near it, and the box is too large to write out.
+        UndecidedError
+            At the time limit.
+
+        Examples
+        --------
+        >>> cf.IntegerCone(2, 1).face([[2, 1], [1, 2]])
+        Face of Z(1) of dimension 3, out of 3
+        the factorization is not unique
+        every vector of the box can carry weight
+        """
+        matrix, clock = replace(as_symmetric(A, self.d), exact=True), Clock(check_time(time_limit))
+        if (proof := self._certificate(matrix, clock)) is not None:
+            raise NotInConeError(f"the matrix is proved to be outside Z({self.m})", proof)
+        inset = matrix.shifted(-_INSET * np.diag(matrix.values))
+        if np.diag(matrix.values).all() and self._contains(inset, clock):
+            return Face(self.d, self.m, packed_size(self.d), self.d == 1, None)
+        vectors = face_vectors(matrix, self.rays(), clock)
+        dimension = span_dimension(vectors)
+        return Face(self.d, self.m, dimension, dimension == len(vectors), vectors)
+
+    def _certificate(self, matrix: Symmetric, clock: Clock) -> Certificate | None:
         parts = join_blocks.split(
             matrix, Settings("auto", forgive=True, conic_when_small=False), clock
         )
         for part in parts:
             if definiteness(part.matrix) < 0:
-                return embedded(
-                    negative_separator(part.matrix, self.m, clock).B, part.index, self.d
-                )
+                found = negative_separator(part.matrix, self.m, clock)
+                return certificate_for(matrix, found.padded(part.index, self.d), self.m)
         # The bounds answer for the other blocks, with nothing to construct.
         doubtful = [part for part in parts if not _by_theorem(part.matrix, self.m)]
         try:
             outside = find_within(doubtful, self.m, assured_m)
         except UndecidedError as doubt:
             raise UndecidedError(f"undecided: {doubt}. Try a longer time_limit") from None
-        return (
-            None
-            if outside is None
-            else join_blocks.certificate(matrix, outside, self.m).B.astype(object)
-        )
+        return None if outside is None else join_blocks.certificate(matrix, outside, self.m)
 
     def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
         return self._certificate(matrix, clock) is None
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
-        B = self._certificate(matrix, clock)
-        return None if B is None else floats_if_lossless(B)
+        proof = self._certificate(matrix, clock)
+        return None if proof is None else floats_if_lossless(proof.B.astype(object))
 
     def _separates_by_sdp(self) -> bool:
         return self.d <= MAX_CONIC_D

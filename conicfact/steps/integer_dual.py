@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric
-from conicfact.core.types import Floats
+from conicfact.core.types import Floats, Ints
 from conicfact.generation import distance
 from conicfact.lattice.box import WHOLE_BOX, box_size, box_vectors, require_writable
 from conicfact.lattice.separation import violators
@@ -40,11 +40,7 @@ class IntegerDual(Cone):
     def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
         if rational.is_clearly_definite(matrix.values):
             return None
-        found = violators(matrix.integers[0], self.m, clock)
-        if not len(found):
-            return None
-        square = np.outer(found[0].astype(object), found[0].astype(object))
-        return square.astype(float) if rational.largest(square) <= 2**53 else square
+        return first_square(violators(matrix.integers[0], self.m, clock))
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         return distance.nearest(-matrix.values, self.m, clock)[1]
@@ -59,3 +55,11 @@ class IntegerDual(Cone):
         from conicfact.programs.cone_constraints import nonnegative_on
 
         return nonnegative_on(box_vectors(self.d, self.m), expr)
+
+
+def first_square(vectors: Ints) -> NDArray[Any] | None:
+    """Return zzᵀ for the first row, in floats if they hold it; None if there is no row."""
+    if not len(vectors):
+        return None
+    square = np.outer(vectors[0].astype(object), vectors[0].astype(object))
+    return square.astype(float) if rational.largest(square) <= 2**53 else square
