@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from conicfact.core import limits, rational
 from conicfact.core.clock import Clock
+from conicfact.core.condition import lies_within
 from conicfact.core.matrices import as_symmetric
+from conicfact.core.spectrum import Interval
 from conicfact.core.types import Objects
 from conicfact.results.certificate import Certificate, compact
-from conicfact.results.verdict import Containment, lies_between
+from conicfact.results.verdict import Containment
 
 if TYPE_CHECKING:
     pass
@@ -85,7 +87,7 @@ def _witness(B: Objects, c: Fraction) -> NDArray[Any] | None:
         identity + (c - 1) * P,
     ):
         matrix = as_symmetric(block)
-        if lies_between(matrix, c) and matrix.pairing(B) < 0:
+        if lies_within(matrix, Interval(Fraction(1), c)) and matrix.pairing(B) < 0:
             witness = np.eye(d, dtype=int).astype(block.dtype)
             witness[np.ix_(used, used)] = block
             return witness

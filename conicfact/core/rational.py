@@ -136,9 +136,22 @@ def _eliminate_positive(B: Objects, clock: Clock | None) -> tuple[list[int], lis
     return pivots, others, rest
 
 
+def _is_definite_once_whitened(B: Objects) -> bool:
+    """Prove definiteness from an exact TBTᵀ near I, which is far quicker than eliminating."""
+    values = to_floats(B)
+    if not (np.diag(values) > 1e-100).all():
+        return False
+    root = np.sqrt(np.diag(values))
+    spectrum, axes = np.linalg.eigh(values / root / root[:, None])
+    if spectrum[0] < -len(B) * EPS * spectrum[-1]:
+        return False
+    T = rounded(axes.T / np.sqrt(np.maximum(spectrum, EPS))[:, None] / root, 2.0**62)
+    return is_clearly_definite(to_floats(product(T, B, T.T)))
+
+
 def semidefinite_rank(B: Objects, clock: Clock | None = None) -> int | None:
     """Return the rank of a semidefinite integer matrix, or None if it is not semidefinite."""
-    if is_clearly_definite(to_floats(B)):
+    if is_clearly_definite(to_floats(B)) or (len(B) > 30 and _is_definite_once_whitened(B)):
         return len(B)
     pivots, _, rest = _eliminate_positive(B, clock)
     return None if rest.any() else len(pivots)
@@ -162,10 +175,10 @@ def negative_direction(B: Objects, clock: Clock) -> Objects:
     return lowest_terms(v)
 
 
-def is_above(top: Objects, bottom: int, value: Fraction) -> bool:
+def is_above(top: Objects, bottom: int, value: Fraction, clock: Clock | None = None) -> bool:
     """Say exactly whether top/bottom ⪰ value·I."""
     shift = np.eye(len(top), dtype=int).astype(object) * (value.numerator * bottom)
-    return semidefinite_rank(top * value.denominator - shift) is not None
+    return semidefinite_rank(top * value.denominator - shift, clock) is not None
 
 
 def projector(columns: Floats) -> Objects:

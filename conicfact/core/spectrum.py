@@ -52,27 +52,52 @@ def _fraction(point: Any) -> Fraction:
     return int(mantissa) * Fraction(2) ** int(exponent)
 
 
-def eigenvalues(B: Objects) -> list[Interval]:
-    """Enclose every eigenvalue of a symmetric integer matrix rigorously, to 256 bits or more."""
+def real_roots(polynomial: Any, bits: int) -> list[Interval]:
+    """Enclose the roots, all real, with their repeats. Distinct roots get disjoint intervals."""
     found = []
-    for index in blocks(np.asarray(B != 0, dtype=bool)):
-        block = B[np.ix_(index, index)]
-        if len(block) == 1:
-            found.append(Interval(Fraction(block[0, 0]), Fraction(block[0, 0])))
-            continue
-        with flint.ctx.workprec(256 + 4 * rational.largest(block).bit_length()):
-            for root, count in rational.to_flint(block).charpoly().complex_roots():
-                middle, radius = _fraction(root.real.mid()), _fraction(root.real.rad())
-                found += [Interval(middle - radius, middle + radius)] * count
+    with flint.ctx.workprec(bits):
+        for root, count in polynomial.complex_roots():
+            middle, radius = _fraction(root.real.mid()), _fraction(root.real.rad())
+            found += [Interval(middle - radius, middle + radius)] * count
     return sorted(found, key=lambda interval: interval.low)
 
 
-def sign_sums(B: Objects) -> tuple[Interval, Interval]:
+def block_polynomials(B: Objects) -> list[Any]:
+    """Return the characteristic polynomial of each diagonal block of an integer matrix."""
+    parts = (B[np.ix_(index, index)] for index in blocks(np.asarray(B != 0, dtype=bool)))
+    return [rational.to_flint(part).charpoly() for part in parts]
+
+
+def eigenvalues(B: Objects, bits: int = 256) -> list[Interval]:
+    """Enclose every eigenvalue of a symmetric integer matrix rigorously, to `bits` or more."""
+    bits += 4 * rational.largest(B).bit_length()
+    found = [root for part in block_polynomials(B) for root in real_roots(part, bits)]
+    return sorted(found, key=lambda interval: interval.low)
+
+
+def sign_sums(B: Objects, bits: int = 256) -> tuple[Interval, Interval]:
     """Enclose the sum of the positive eigenvalues, and that of the negative ones' sizes."""
-    zero, spectrum = Fraction(0), eigenvalues(B)
+    zero, spectrum = Fraction(0), eigenvalues(B, bits)
     low = sum((max(-value.high, zero) for value in spectrum), zero)
     high = sum((max(-value.low, zero) for value in spectrum), zero)
     return Interval(B.trace() + low, B.trace() + high), Interval(low, high)
+
+
+def ratio_at_least(B: Objects, c: Fraction) -> bool:
+    """Say exactly whether B's positive eigenvalues sum to at least c times its negative ones."""
+    bits = 256
+    while True:
+        positive, negative = sign_sums(B, bits)
+        if positive.low >= c * negative.high or positive.high < c * negative.low:
+            return positive.low >= c * negative.high
+        if c == 1:
+            return bool(B.trace() >= 0)
+        # The sum is rational, so that a tie is possible, only if no factor has roots of both signs.
+        factors = [factor for part in block_polynomials(B) for factor, _ in part.factor()[1]]
+        ends = [real_roots(factor, bits) for factor in factors]
+        if all(roots[0].low >= 0 or roots[-1].high <= 0 for roots in ends):
+            return bool(B.trace() >= (c - 1) * round(negative.middle))
+        bits *= 2
 
 
 def eigenvalue_ratio(B: Objects) -> Interval | None:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _BOUNDS = [
     ("paper", RED, "-", "v"),
+    ("sharp", PURPLE, "-", "P"),
     ("trace", ORANGE, "--", "s"),
     ("logarithmic", GREEN, "-.", "D"),
     ("lower", GREY, ":", "^"),

@@ -9,11 +9,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from conicfact.core import rational
 from conicfact.core.clock import Clock
+from conicfact.core.condition import lies_within
 from conicfact.core.limits import check_time
-from conicfact.core.matrices import Symmetric, as_symmetric, blocks
-from conicfact.core.spectrum import eigenvalue_ratio
+from conicfact.core.matrices import as_symmetric
+from conicfact.core.spectrum import Interval, eigenvalue_ratio
 from conicfact.errors import UndecidedError
 from conicfact.lattice.separation import violators
 from conicfact.results.base import Result
@@ -125,7 +125,7 @@ class Containment(Result):
         if self.witness is None or self.certificate is None or self.certificate.m != self.m:
             return ["a refutation needs a witness, and a certificate for m"]
         witness = as_symmetric(self.witness)
-        if witness.d != self.d or not lies_between(witness, Fraction(self.c)):
+        if witness.d != self.d or not lies_within(witness, Interval(Fraction(1), Fraction(self.c))):
             return ["the witness does not lie between I and cI"]
         return self.certificate._faults(time_limit, witness)
 
@@ -135,12 +135,3 @@ class Containment(Result):
         ]
         status = "undecided" if self.holds is None else "proved"
         return [f"For d = {self.d}, K({self.c}) {verb} Z({self.m}): {status}", self.reason], []
-
-
-def lies_between(matrix: Symmetric, c: Fraction) -> bool:
-    """Say exactly whether I ⪯ X ⪯ cI."""
-    parts = (matrix.principal(index).integers for index in blocks(matrix.pattern))
-    return all(
-        rational.is_above(top, bottom, Fraction(1)) and rational.is_above(-top, bottom, -c)
-        for top, bottom in parts
-    )

@@ -1,14 +1,20 @@
-"""How large m needs to be: the theorem's bound, two of our own, and one from below."""
+"""How large m needs to be: the paper's bound, three of our own, and one from below."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from conicfact.core import rational
-from conicfact.core.limits import MAX_KAPPA
+from conicfact.core.condition import (
+    ceiling_root,
+    is_small,
+    kappa_sum_at_most,
+    sharp_m,
+    sharp_window,
+)
+from conicfact.core.limits import MAX_KAPPA, MAX_M
 from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.spectrum import (
     EXACT_D,
@@ -37,12 +43,21 @@ class Bounds:
         √(½(1 + ln d)(maxᵢ Aᵢᵢ/λ - 1)) suffices.
     lower : int
         max |Aᵢⱼ|/Aⱼⱼ is necessary.
+    sharp : int
+        (κ-1)/(2√κ) suffices, by the sharp theorem, and no smaller bound in κ alone does. It comes
+        from a proved enclosure of κ, so it is never too small.
+
+    Examples
+    --------
+    >>> cf.bounds(cf.random_matrix(500, 100)).sharp
+    5
     """
 
     paper: int
     trace: int
     logarithmic: int
     lower: int
+    sharp: int = field(default=MAX_M, compare=False)
 
 
 def bounds(A: Any) -> Bounds:
@@ -56,6 +71,11 @@ def bounds(A: Any) -> Bounds:
     Returns
     -------
     Bounds
+
+    Examples
+    --------
+    >>> cf.bounds([[14, 9, 6], [9, 7, 3], [6, 3, 4]])
+    Bounds(paper=7, trace=5, logarithmic=8, lower=2, sharp=5)
     """
     matrix = as_symmetric(A)
     require_definite(matrix)
@@ -64,10 +84,10 @@ def bounds(A: Any) -> Bounds:
     trace = sum(diagonal, Fraction(0))
 
     def trace_bound(value: Fraction) -> int:
-        return _root((trace / value - d) / 4)
+        return ceiling_root((trace / value - d) / 4)
 
     def log_bound(value: Fraction) -> int:
-        return _root(log_factor(d) * (max(diagonal) / value - 1) / 2)
+        return ceiling_root(log_factor(d) * (max(diagonal) / value - 1) / 2)
 
     if d <= EXACT_D and any(f(least.low) != f(least.high) for f in (trace_bound, log_bound)):
         least, most = exact_extremes(matrix)
@@ -80,7 +100,9 @@ def bounds(A: Any) -> Bounds:
         by_trace = hope
     separator = ratio_separator(matrix)
     lower = 1 if separator is None else separator.m + 1
-    return Bounds(_paper(matrix, least, most), by_trace, log_bound(least.low), lower)
+    return Bounds(
+        _paper(matrix, least, most), by_trace, log_bound(least.low), lower, _sharp(matrix)
+    )
 
 
 def paper_bound(matrix: Symmetric) -> int:
@@ -101,9 +123,14 @@ def assured_m(block: Symmetric) -> int | None:
         return None
 
 
-def _root(square: Fraction) -> int:
-    """Return max(1, ⌈√square⌉)."""
-    return math.isqrt(max(math.ceil(square), 1) - 1) + 1
+def _sharp(matrix: Symmetric) -> int:
+    window = sharp_window(matrix)
+    m = sharp_m(window.high / window.low)
+    least, most = extreme_eigenvalues(matrix)
+    # No window has room for a κ that equals the threshold.
+    if sharp_m(most.low / least.high) < m and is_small(matrix):
+        return m - kappa_sum_at_most(matrix, Fraction(4 * (m - 1) ** 2 + 2))
+    return m
 
 
 def _paper(matrix: Symmetric, least: Interval, most: Interval) -> int:
@@ -111,7 +138,7 @@ def _paper(matrix: Symmetric, least: Interval, most: Interval) -> int:
         factor = Fraction(matrix.d - 1, 4)
         # Rounding in the entries must not turn κ = 100 into 100.00000000000001.
         lenient = 1 if matrix.exact else 1 - Fraction(1, 2**50)
-        return _root(factor * most.low / least.high * lenient), _root(
+        return ceiling_root(factor * most.low / least.high * lenient), ceiling_root(
             factor * most.high / least.low
         )
 

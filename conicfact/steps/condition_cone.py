@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from conicfact.core import rational, spectrum
 from conicfact.core.clock import Clock
+from conicfact.core.condition import kappa_sum_at_most
 from conicfact.core.limits import check_c, check_d, plain
-from conicfact.core.matrices import Symmetric
+from conicfact.core.matrices import Symmetric, blocks
 from conicfact.core.types import EPS, Floats
 from conicfact.refute.ratios import negative_separator
 from conicfact.steps.condition_dual import (
@@ -21,6 +22,7 @@ from conicfact.steps.condition_dual import (
     first_that_separates,
     for_cvxpy,
     is_parameter,
+    is_strict,
     present,
     require_exact_size,
 )
@@ -28,6 +30,8 @@ from conicfact.steps.cones import Cone
 
 if TYPE_CHECKING:
     from conicfact.programs.cone_constraints import ConeConstraints
+
+_EXACT_SECONDS = 2e-8  # times d⁴, for inverting a nearly singular matrix exactly
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ class ConditionCone(Cone):
         The dimension.
     c : float, Fraction or cvxpy.Parameter
         The largest condition number, at least 1. With a parameter, a model is compiled once for
-        every c, and the other methods use its present value.
+        every c, and the other methods use its present value. With a Fraction that no float equals,
+        `contains` forgives no rounding.
 
     Attributes
     ----------
@@ -67,17 +72,15 @@ class ConditionCone(Cone):
         object.__setattr__(self, "dual", ConditionDual(self.d, self.c, self))
 
     def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
-        if not matrix.pattern.any():
+        c, strict = present(self.c), replace(matrix, exact=True)
+        if not matrix.pattern.any() or _is_within(strict, c, clock, is_strict(matrix, self.c)):
             return True
-        if spectrum.least_definiteness(matrix) < 1:
+        if is_strict(matrix, self.c) or spectrum.least_definiteness(matrix) < 0:
             return False
-        c, (least, most) = present(self.c), spectrum.extreme_eigenvalues(matrix)
-        if not matrix.exact:
-            return most.low <= c * least.high * (1 + Fraction(self.d, 2**50))
-        if most.low <= c * least.high and most.high > c * least.low:
-            require_exact_size(matrix)
-            least, most = spectrum.exact_extremes(matrix)
-        return most.low <= c * least.high
+        nearby = matrix.shifted(4 * self.d * EPS * np.diag(matrix.values))
+        return _is_within(
+            replace(nearby, exact=True), c * (1 + Fraction(self.d, 2**47)), clock, True
+        )
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
         if self._contains(matrix, clock):
@@ -107,7 +110,10 @@ class ConditionCone(Cone):
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         values, vectors = np.linalg.eigh(matrix.values)
-        return (vectors * clip_spectrum(values, float(present(self.c)))) @ vectors.T
+        values = clip_spectrum(values, float(present(self.c)))
+        if isinstance(self.c, Fraction):  # then rounding is not forgiven, so stay clear of the edge
+            values = values + 16 * self.d * EPS * values.max()
+        return (vectors * values) @ vectors.T
 
     def _constraints(self, expr: Any) -> ConeConstraints:
         import cvxpy as cp
@@ -117,3 +123,20 @@ class ConditionCone(Cone):
         floor = cp.Variable(nonneg=True, name="floor") * np.eye(self.d)
         above, under = expr >> floor, for_cvxpy(self.c) * floor >> expr
         return ConeConstraints([above, under], multiplier(above) - multiplier(under))
+
+
+def _is_within(matrix: Symmetric, c: Fraction, clock: Clock, insist: bool) -> bool:
+    """Say whether κ ≤ c. Unless told to `insist`, say no where floats cannot tell."""
+    for index in blocks(matrix.pattern):
+        block = matrix.principal(index)
+        if block.d > spectrum.EXACT_D and not rational.is_clearly_definite(block.values):
+            if np.linalg.eigvalsh(block.unit)[0] < -1e-6:
+                return False
+            clock.check(_EXACT_SECONDS * block.d**4)
+    if spectrum.least_definiteness(matrix) < 1:
+        return False
+    least, most = spectrum.extreme_eigenvalues(matrix)
+    if most.high <= c * least.low or most.low > c * least.high or not insist:
+        return most.high <= c * least.low
+    require_exact_size(matrix)
+    return kappa_sum_at_most(matrix, c + 1 / c)

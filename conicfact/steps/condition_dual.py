@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from conicfact.core import rational, spectrum
 from conicfact.core.clock import Clock
+from conicfact.core.condition import is_small
 from conicfact.core.limits import check_c
-from conicfact.core.matrices import Symmetric, as_symmetric, blocks
+from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.types import EPS, Floats
 from conicfact.errors import InputError, UndecidedError
 from conicfact.steps.cones import Cone
@@ -76,13 +77,12 @@ class ConditionDual(Cone):
         noise = 8 * self.d * EPS * np.abs(values).max()
         if _margin(values + noise, c) < 0:
             return False
-        if not matrix.exact or _margin(values - noise, c) >= 0:
+        if not is_strict(matrix, self.c) or _margin(values - noise, c) >= 0:
             return True
-        if spectrum.least_definiteness(matrix) >= 0:
+        if spectrum.least_definiteness(replace(matrix, exact=True)) >= 0:
             return True
         require_exact_size(matrix)
-        positive, negative = spectrum.sign_sums(matrix.integers[0])
-        return positive.high >= present(self.c) * negative.low
+        return spectrum.ratio_at_least(matrix.integers[0], present(self.c))
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> NDArray[Any] | None:
         if self._contains(matrix, clock):
@@ -109,6 +109,8 @@ class ConditionDual(Cone):
         if (short := _margin(values, float(present(self.c)))) < 0:  # only by rounding
             negative = float(present(self.c)) * float(values[values < 0].sum())
             values[values < 0] *= max(0.0, 1 - 2 * short / negative)
+        if isinstance(self.c, Fraction):  # then rounding is not forgiven, so stay clear of the edge
+            values += 16 * self.d * EPS * np.abs(values).max()
         return (vectors * values) @ vectors.T
 
     def _constraints(self, expr: Any) -> ConeConstraints:
@@ -133,6 +135,11 @@ def present(c: Any) -> Fraction:
     if is_parameter(c) and c.value is None:
         raise InputError("the parameter c has no value yet")
     return check_c(float(c.value) if is_parameter(c) else c)
+
+
+def is_strict(matrix: Symmetric, c: Any) -> bool:
+    """Say whether the question is meant exactly, so that no rounding is forgiven."""
+    return matrix.exact or isinstance(c, Fraction)
 
 
 def for_cvxpy(c: Any) -> Any:
@@ -161,7 +168,7 @@ def clip_spectrum(values: Floats, c: float) -> Floats:
 
 def require_exact_size(matrix: Symmetric) -> None:
     """Raise UndecidedError where exact eigenvalues would take too long."""
-    if max(map(len, blocks(matrix.pattern))) > spectrum.EXACT_D:
+    if not is_small(matrix):
         raise UndecidedError(
             "the matrix is within rounding of the cone's boundary, and exact eigenvalues are "
             f"only computed up to d = {spectrum.EXACT_D}"
