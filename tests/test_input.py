@@ -2,11 +2,14 @@ import pickle
 from decimal import Decimal
 from fractions import Fraction
 
+import flint
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import scipy.sparse
 import sympy
+import xarray as xr
 from oracles import IRIS, ROOT, assert_exact, random_matrix
 
 import conicfact as cf
@@ -53,6 +56,44 @@ def test_integers_past_floats_stay_exact():
     big = 2**62 + 1
     for A in (np.array([[big, big - 1], [big - 1, big]]), [[4 * big, 0.5], [0.5, 1]]):
         assert_exact(cf.factorize(A).exact(), np.array(A, dtype=object), 1)
+
+
+WIDE = np.longdouble(1) + np.finfo(np.longdouble).eps
+BIG = 2**62 + 1
+
+
+@pytest.mark.parametrize(
+    ("A", "corner"),
+    [
+        (flint.fmpq_mat([[10, 3], [3, 1]]) / 3, Fraction(10, 3)),
+        (flint.fmpz_mat([[BIG, 1], [1, 1]]), BIG),
+        (np.array([[WIDE, 0.5], [0.5, 1]]), Fraction(*WIDE.as_integer_ratio())),
+        (sympy.Matrix([[sympy.Float(BIG, 30), 1], [1, 1]]), BIG),
+        ([["0.7", "1/3"], ["1/3", "2e0"]], Fraction(7, 10)),
+        (np.array([["0.7", "0"], ["0", "1"]]), Fraction(7, 10)),
+        ([[Decimal("0.7"), 0], [0, 1]], Fraction(7, 10)),
+        (pd.DataFrame({"a": [BIG, 1], "b": [1.0, 1.5]}), BIG),
+        (pl.DataFrame({"a": [BIG, 1], "b": [1.0, 1.5]}), BIG),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_no_type_loses_bits(A, corner):
+    assert cf.factorize(A, 3).exact().reconstruct()[0, 0] == corner
+
+
+def test_rounding_an_irrational_entry_is_announced():
+    with pytest.warns(UserWarning, match="rounded to floats"):
+        cf.factorize(sympy.Matrix([[sympy.sqrt(2)]]))
+
+
+def test_coordinates_and_columns_of_names_align_the_rows():
+    names, order = list("wxyz"), [2, 0, 3, 1]
+    columns = dict(zip(names, IRIS[order].T, strict=True))
+    columns |= {"name": [names[k] for k in order], "remark": ["ok", None, "fine", "ok"]}
+    coordinates = {"row": columns["name"], "column": names}
+    for A in (xr.DataArray(IRIS[order], coordinates), pl.DataFrame(columns), pd.DataFrame(columns)):
+        f = cf.factorize(A)
+        assert f.labels == tuple(names) and np.array_equal(f.A, IRIS)
 
 
 def test_labels_come_back_and_rows_are_aligned():
@@ -106,6 +147,7 @@ def test_asymmetry_from_rounding_is_averaged_and_the_input_is_left_alone(seed):
         (sympy.Matrix([[sympy.Symbol("t")]]), {}, "not a number"),
         ([[2, 1j], [-1j, 2]], {}, r"\[0, 1\] is complex"),
         (np.ma.array(ROWS, mask=[[0, 1], [0, 0]]), {}, "masked"),
+        (list(np.ma.array(ROWS, mask=[[0, 0], [0, 1]])), {}, r"\[1, 1\] is masked"),
         ([[10**400]], {}, "rescale"),
         ([[2, 1], [1 + 1e-9, 2]], {}, r"not symmetric: entry \[0, 1\]"),
         ([[10**17, 10**16], [10**16 + 1, 10**17]], {}, "not symmetric"),

@@ -54,8 +54,11 @@ def check_real(name: str, value: Any, low: float, high: float) -> Fraction:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         if isinstance(value, numbers.Rational):
             exact = Fraction(int(value.numerator), int(value.denominator))
+        elif math.isfinite(value):
+            wide: Any = value if hasattr(value, "as_integer_ratio") else float(value)
+            exact = Fraction(*map(int, wide.as_integer_ratio()))
         else:
-            exact = Fraction(float(value)) if math.isfinite(value) else Fraction(low) - 1
+            exact = Fraction(low) - 1
         if low <= exact <= high:
             return exact
     raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
