@@ -88,6 +88,10 @@ def assert_same(a, b):
         assert type(a) is type(b)
         for field in fields(a):
             assert_same(getattr(a, field.name), getattr(b, field.name))
+    elif isinstance(a, dict):
+        assert a.keys() == b.keys()
+        for key in a:
+            assert_same(a[key], b[key])
     elif isinstance(a, np.ndarray):
         assert a.dtype == b.dtype and np.array_equal(a, b)
     else:
@@ -98,6 +102,9 @@ MAKERS = {
     "floats": lambda: cf.factorize(pd.DataFrame(IRIS, list("wxyz"), list("wxyz"))),
     "fractions": lambda: cf.factorize(cf.sharp_example(10**12 + Fraction(1, 3**5000), 3).A),
     "large": lambda: cf.factorize(random_matrix(130, 10, 0), time_limit=0),
+    "cushion": lambda: cf.factorize(random_matrix(26, 100, 1), 2, time_limit=60),
+    "rounding": lambda: cf.factorize([[0.7, -1.6], [-1.6, 3.8]]),
+    "sum": lambda: cf.factorize(random_matrix(4, 100, 0), 20, objective="max_sum"),
     "zero": lambda: cf.factorize([[0]], 1),
     "certificate": lambda: cf.factorize(random_matrix(4, 1e12, 0), time_limit=60).certificate,
     "holds": lambda: cf.containment(3, Fraction(29, 5), 1),

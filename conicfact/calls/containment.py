@@ -16,6 +16,7 @@ from conicfact.core.matrices import as_symmetric
 from conicfact.core.spectrum import Interval
 from conicfact.core.types import Objects
 from conicfact.results.certificate import Certificate, compact
+from conicfact.results.display import outward
 from conicfact.results.verdict import Containment
 
 if TYPE_CHECKING:
@@ -66,9 +67,11 @@ def containment(
                 break
     known = bracket.result()
     if c <= bracket.guarantee.value:
-        return Containment(d, c, m, True, f"c ≤ {known.lower:.10g}, by {known.lower_reason}")
+        return Containment(
+            d, c, m, True, f"c ≤ {outward(known.lower, up=False)}, by {known.lower_reason}"
+        )
     if c > bracket.ratio.high and (witness := _witness(bracket.B, exact_c)) is not None:
-        reason = f"c > {known.upper:.10g}, by {bracket.origin}"
+        reason = f"c > {outward(known.upper, up=True)}, by {bracket.origin}"
         return Containment(
             d, c, m, False, reason, witness, Certificate(compact(bracket.B), m, witness)
         )

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from conicfact.core import limits
 from conicfact.core.clock import Clock
@@ -11,6 +15,7 @@ from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.spectrum import require_definite
 from conicfact.errors import InputError, NotInConeError, UndecidedError
 from conicfact.results.factorization import Factorization
+from conicfact.results.proofs import NearbyProof, SumProof, rounding_room
 from conicfact.search import join_blocks
 from conicfact.search.block_bracket import Block
 from conicfact.search.decider import Settings
@@ -19,6 +24,7 @@ from conicfact.steps.bounds import assured_m, paper_bound
 
 METHODS = ("auto", "conic", "project", "eliminate")
 OBJECTIVES = ("max_sum",)
+_ROUNDING_SECONDS = 0.5  # allowed past the limit, to see whether rounding decided the answer
 
 
 def factorize(
@@ -99,18 +105,44 @@ def run(
     parts = join_blocks.split(matrix, settings, clock)
     with clock.watched(progress):
         if m is None:
-            for part in parts:
-                paper = paper_bound(part.matrix)
-                part.try_closed_forms()
-                part.guarantee(paper)
-            reason = find_least(parts, clock)
-        else:
-            clock.caption = lambda: f"deciding m = {m}"
-            _decide(matrix, parts, m)
-            if objective is not None:
-                _maximize(parts, m)
-            reason = "found"
-    return join_blocks.factorization(matrix, parts, reason, clock)
+            result = join_blocks.factorization(matrix, parts, _least(parts, clock), clock)
+            nearby = _within_rounding(matrix, result, settings, clock)
+            return replace(result, _nearby=nearby, time=clock.elapsed)
+        clock.caption = lambda: f"deciding m = {m}"
+        _decide(matrix, parts, m)
+        best = None if objective is None else _maximize(matrix, parts, m)
+        return replace(join_blocks.factorization(matrix, parts, "found", clock), _largest_sum=best)
+
+
+def _least(parts: list[Block], clock: Clock) -> str:
+    for part in parts:
+        paper = paper_bound(part.matrix)
+        part.try_closed_forms()
+        part.guarantee(paper)
+    return find_least(parts, clock)
+
+
+def _within_rounding(
+    matrix: Symmetric, result: Factorization, settings: Settings, clock: Clock
+) -> NearbyProof | None:
+    """Look for a smaller m, if the certificate would not survive a rounding of the floats."""
+    if matrix.exact or result.certificate is None or result.stop_reason == "interrupted":
+        return None
+    B = result.certificate.B.astype(object)
+    used = np.flatnonzero(B.any(axis=0))
+    rows = np.abs(matrix.values[used] * matrix.eps).sum(axis=1)
+    if (
+        matrix.pairing(B)
+        + sum(Fraction(1.001 * row) * B[i, i] for i, row in zip(used, rows, strict=True))
+        < 0
+    ):
+        return None
+    grace = Clock(max(clock.left, _ROUNDING_SECONDS))
+    quick = Settings("auto", seed=settings.seed, conic_when_small=False)
+    parts = join_blocks.split(rounding_room(matrix, matrix.eps), quick, grace)
+    _least(parts, grace)
+    inside = join_blocks.upper_proof(parts, result.lower_bound)
+    return None if inside is None else NearbyProof(matrix.eps, inside)
 
 
 def check_options(
@@ -165,14 +197,19 @@ def _decide(matrix: Symmetric, parts: list[Block], m: int) -> None:
         )
 
 
-def _maximize(parts: list[Block], m: int) -> None:
+def _maximize(matrix: Symmetric, parts: list[Block], m: int) -> SumProof:
     from conicfact.generation.largest_sum import largest_sum
 
+    # So high that rounding the form to integers changes nothing that matters.
+    level, B = 2 ** (40 + 2 * (m * matrix.d).bit_length()), np.zeros((matrix.d,) * 2, dtype=object)
     try:
         for part in parts:
-            solver = part.settings.solver
+            solver, pricer = part.settings.solver, part.decider.pricer
             assert part.terms is not None and solver is not None
-            part.terms = largest_sum(part.matrix, part.terms, part.decider.pricer, m, solver)
+            terms, form = largest_sum(part.matrix, part.terms, pricer, m, solver, level)
+            part.record(terms)
+            part.terms, B[np.ix_(part.index, part.index)] = terms, form
+        return SumProof(m, B, level)
     except UndecidedError as doubt:
         raise UndecidedError(
             f"a factorization exists, but the largest Σα is undecided: {doubt}. "

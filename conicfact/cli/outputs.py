@@ -78,7 +78,9 @@ def picture_of(result: Result, ax: Any) -> Any:
 def _fields(result: Result, status: str) -> dict[str, Any]:
     fields = {"status": status, **saved.encode(result)}
     if isinstance(result, Factorization):
-        del fields["exact"], fields["matrix"]
+        for proof in ("exact", "matrix", "upper", "within_rounding", "largest_sum"):
+            del fields[proof]
+        fields |= {"upper_bound": result.upper_bound, "m_within_rounding": result.m_within_rounding}
         fields |= {"Z": result.Z.tolist(), "residual": result.residual}
         fields |= {"is_minimal": result.is_minimal, "is_exact": result.is_exact}
     return fields

@@ -77,7 +77,7 @@ def _lp(problem: Problem, solver: Solver, clock: Clock) -> Row:
     if t < -1e-7 or residual > _RAW or not weights.any():
         return row | {"answer": "outside" if t < -1e-7 else "inside"}
     frame = Decider(matrix, Settings(), Clock()).frame
-    terms = polish(frame, z, weights * frame.images(z)[1], "conic", Clock())[0]
+    terms = polish(matrix, frame, z, weights * frame.images(z)[1], "conic", Clock())
     fits = relative_residual(matrix, terms.vectors, terms.weights) <= TOLERANCE
     return row | {"answer": "inside", "verified": fits and problem.inside is not False}
 

@@ -77,8 +77,13 @@ def _absorb(block: Floats, extra: Ints, basis: Ints, level: Floats) -> tuple[lis
     return places, updates[: len(places)]
 
 
-def refine(y: Floats, weights: Floats, target: Floats, noise: float, clock: Clock) -> Floats | None:
-    """Re-solve on a full basis. None unless every weight is far above what `noise` can change."""
+def refine(
+    y: Floats, weights: Floats, target: Floats, slack: Floats, noise: float, clock: Clock
+) -> tuple[Floats, Floats] | None:
+    """Re-solve on a full basis. None unless every weight is far above what `noise` can change.
+
+    Also return the weights for the target less `slack`, or less as much of it as they can spare.
+    """
     from scipy.linalg import lapack
 
     n = packed_size(len(target))
@@ -89,7 +94,9 @@ def refine(y: Floats, weights: Floats, target: Floats, noise: float, clock: Cloc
     if singular:
         return None
     errors = noise * np.random.default_rng(0).standard_normal((n, 4))
-    sides = np.column_stack([pack(target - outer_sum(y, weights)), errors])
+    sides = np.column_stack([pack(target - outer_sum(y, weights)), pack(slack), errors])
     changes = lapack.dgetrs(lu, swaps, sides)[0]
     weights = weights + changes[:, 0]
-    return weights if (weights > 10 * np.abs(changes[:, 1:]).max(axis=1)).all() else None
+    if not (weights > 10 * np.abs(changes[:, 2:]).max(axis=1)).all():
+        return None
+    return weights, weights - changes[:, 1] / max(1, 1.1 * (changes[:, 1] / weights).max())

@@ -25,7 +25,8 @@ def dominant_terms(matrix: Symmetric, exact: bool = False) -> Terms | None:
     vectors[np.arange(d), np.arange(d)] = vectors[rows, i] = 1
     vectors[rows, j] = np.where(matrix.entries[i, j] > 0, 1, -1)
     if not exact and len(vectors) > _EXACT_TERMS and (spare > 1e-12 * np.diag(values)).all():
-        return Terms(vectors, np.concatenate([spare, np.abs(values[i, j])]), "direct")
+        weights = np.concatenate([spare, np.abs(values[i, j])])
+        return Terms(vectors, weights, "direct", cushion=Terms(vectors[:0], weights[:0], "direct"))
     integers, denominator = matrix.integers
     left = 2 * integers.diagonal() - np.abs(integers).sum(axis=1)
     if min(left) < 0:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from conicfact.core import rational
 from conicfact.core.clock import Clock
+from conicfact.core.dominance import leaves_dominant, rounding_slack
 from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Terms, storage_type
@@ -134,3 +135,13 @@ def eliminate_any(
         for attempt in range(attempts)
     )
     return next((terms for terms in runs if terms is not None), None)
+
+
+def eliminate_cushion(matrix: Symmetric, m: int, seed: int, clock: Clock) -> Terms | None:
+    """Eliminate A less a small diagonal, which proves that A is in Z(m)."""
+    rough = Symmetric(matrix.values, matrix.values, False)
+    for terms in (packed_size(matrix.d), matrix.d):  # the thin slack needs the slow, exact check
+        found = eliminate_any(rough.shifted(-rounding_slack(matrix, terms)), m, seed, clock)
+        if found is not None and leaves_dominant(matrix, found.vectors, found.weights, clock):
+            return found
+    return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -34,6 +35,7 @@ class Symmetric:
     entries: NDArray[Any]
     exact: bool
     labels: Labels = None
+    eps: float = EPS  # of the type that the floats came in
 
     @property
     def d(self) -> int:
@@ -49,13 +51,17 @@ class Symmetric:
     def array(self) -> NDArray[Any]:
         """The entries in a form that `as_symmetric` reads back without loss."""
         if self.exact and not _is_whole(self.values, 2**53):
-            return rational.each(Fraction, self.entries)
+            return rational.each(lambda x: x if type(x) is Fraction else Fraction(x), self.entries)
         return self.entries
 
     @cached_property
     def pattern(self) -> NDArray[np.bool_]:
         """Where the entries are not zero."""
-        return np.asarray(self.entries != 0, dtype=bool)
+        nonzero = self.values != 0
+        nonzero[~nonzero] = (
+            self.entries[~nonzero] != 0
+        )  # an exact entry may be too small for floats
+        return nonzero
 
     @cached_property
     def scale(self) -> Floats:
@@ -130,21 +136,26 @@ def _from_array(array: NDArray[Any], labels: Labels) -> Symmetric:
         raise InputError("an entry is past 1.8e308, the limit of floats; rescale") from None
     floating = array.dtype.kind == "f"
     if array.dtype == object:
-        floats = [entry for entry in array.flat if isinstance(entry, float)]
+        floats = [entry for entry in array.flat if type(entry) is float]
         exact = _is_whole(np.array(floats), 2**53)
-        lossless = bool((array == values.astype(object)).all())
+        lossless = all(map(operator.eq, array.flat, values.astype(object).flat))
     else:
         exact = not floating or _is_whole(values, 2 ** (np.finfo(array.dtype).nmant + 1))
         lossless = floating or rational.largest(array) <= 2**53
     entries = values if lossless else array.astype(object)
-    if not lossless and ((values == 0) & (entries != 0)).diagonal().any():
+    if not lossless and ((values.diagonal() == 0) & (entries.diagonal() != 0)).any():
         raise InputError("a diagonal entry is below 5e-324, the limit of floats; rescale")
-    if (entries != entries.T).any():
-        eps = 0.0 if exact and not floating else EPS
-        _check_asymmetry(values, entries, float(np.finfo(array.dtype).eps) if floating else eps)
+    eps = float(np.finfo(array.dtype).eps) if floating else 0.0 if exact else EPS
+    if not is_symmetric(entries):
+        _check_asymmetry(values, entries, eps)
         entries = values = np.where(values == values.T, values, values / 2 + values.T / 2)
         exact = False
-    return Symmetric(values, entries, exact, labels)
+    return Symmetric(values, entries, exact, labels, eps or EPS)
+
+
+def is_symmetric(array: NDArray[Any]) -> bool:
+    """Say whether a matrix equals its transpose. Lists are quick on entries that are shared."""
+    return array.tolist() == array.T.tolist() if array.dtype == object else (array == array.T).all()
 
 
 def _is_whole(values: Floats, limit: int) -> bool:

@@ -23,12 +23,22 @@ def storage_type(entries: int, m: int) -> type:
 
 @dataclass(eq=False)
 class Terms:
-    """Rows z and weights α that add up to the block. `fractions` holds exact weights, if known."""
+    """Rows z and weights α that add up to the block, to within the residual.
+
+    Either of two things proves that the block is in Z(m): `fractions`, the exact weights, or a
+    `cushion` of terms within m that is checked to leave a diagonally dominant remainder.
+    """
 
     vectors: Ints
     weights: Floats
     method: str
     fractions: Objects | None = None
+    cushion: Terms | None = None
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether they come with a proof."""
+        return self.fractions is not None or self.cushion is not None
 
     @classmethod
     def exactly(cls, vectors: Ints, fractions: Objects, method: str) -> Terms:

@@ -9,7 +9,7 @@ import numpy as np
 from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Terms
 from conicfact.core.packing import quadratic
-from conicfact.core.types import Floats, Ints
+from conicfact.core.types import Objects
 from conicfact.generation.conic_fit import require_time_to_compile, significant
 from conicfact.generation.pool import Pool, Stalled
 from conicfact.generation.pricing import Pricer
@@ -18,18 +18,19 @@ from conicfact.lattice.box import distinct, within
 from conicfact.lattice.separation import violators
 from conicfact.programs.linear import reward_program, solve_lp
 from conicfact.programs.solvers import Solver
+from conicfact.results.proofs import SUM_ACCURACY
 
-OPTIMALITY = Fraction(1, 10**6)  # relative
 
-
-def largest_sum(matrix: Symmetric, start: Terms, pricer: Pricer, m: int, solver: Solver) -> Terms:
+def largest_sum(
+    matrix: Symmetric, start: Terms, pricer: Pricer, m: int, solver: Solver, level: int
+) -> tuple[Terms, Objects]:
     """Improve a block's terms by column generation on the LP.
 
-    A form with zᵀBz ≥ 1 on the box bounds Σα by tr(BA). That bound is checked exactly.
+    Also return an integer B, proved to have zᵀBz ≥ level on the box, so that Σα ≤ tr(BA)/level.
     """
     frame, clock = pricer.frame, pricer.clock
     if matrix.d == 1:
-        return start
+        return start, np.array([[level]], dtype=object)
     short = within(pricer.basis, m)
     pool = Pool(pricer, m, distinct(start.vectors, pricer.axes, short))
     while True:
@@ -46,21 +47,21 @@ def largest_sum(matrix: Symmetric, start: Terms, pricer: Pricer, m: int, solver:
         if pool.add(near[order[values[order] < 0.999]]) or len(pool.vectors) > len(y):
             continue
         total = Fraction(float(np.maximum(weights, 0) @ (1 / lengths)))
-        pool.add(found := _refuting(matrix, pricer, B, total * (1 + OPTIMALITY / 2), m))
+        form = _scaled_to(matrix, frame.pull_back(B)[0], level * total * (1 + SUM_ACCURACY / 2))
+        pool.add(found := violators(form, m, clock, level))
         if not len(found):
             break
         if len(pool.vectors) == len(y):
             raise Stalled(f"{solver.name} is not accurate enough to prove the largest Σα")
     terms = settle(matrix, frame, pool.vectors, pool.weights, m, "conic", True, clock)
-    if not isinstance(terms, Terms) or terms.weights.sum() < total * (1 - OPTIMALITY / 2):
+    if not isinstance(terms, Terms) or terms.weights.sum() < total * (1 - SUM_ACCURACY / 3):
         raise Stalled(f"{solver.name}'s weights did not survive verification")
-    return terms
+    return terms, form
 
 
-def _refuting(matrix: Symmetric, pricer: Pricer, B: Floats, bound: Fraction, m: int) -> Ints:
-    """Return vectors that stop B from proving Σα ≤ bound."""
-    form = pricer.frame.pull_back(B)[0] * 2**64
-    level = -(-matrix.pairing(form) // bound) if bound else 0
-    if level <= 0:
+def _scaled_to(matrix: Symmetric, form: Objects, pairing: Fraction) -> Objects:
+    """Scale an integer form, and round it, so that tr(BA) is about as given."""
+    if matrix.pairing(form) <= 0 or not pairing:
         raise Stalled("the solver's dual solution is of no use")
-    return violators(form, m, pricer.clock, level=int(level))
+    factor = pairing / matrix.pairing(form)
+    return form * factor.numerator // factor.denominator

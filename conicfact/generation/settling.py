@@ -7,6 +7,7 @@ import numpy as np
 from conicfact.construct import exact_weights
 from conicfact.construct.caratheodory import reduce_support, refine
 from conicfact.core.clock import Clock, OutOfTime
+from conicfact.core.dominance import leaves_dominant, rounding_slack
 from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Separator, Terms
@@ -22,18 +23,22 @@ EXACT_TERMS = 250  # up to here exact weights take under 0.1 s, so they are alwa
 
 
 def polish(
-    frame: Frame, vectors: Ints, weights: Floats, method: str, clock: Clock
-) -> tuple[Terms, bool]:
-    """Reduce to at most d(d+1)/2 terms and re-solve. Also say if they are clearly interior."""
+    matrix: Symmetric, frame: Frame, vectors: Ints, weights: Floats, method: str, clock: Clock
+) -> Terms:
+    """Reduce to at most d(d+1)/2 terms and re-solve. Many terms get a cushion, if there is room."""
     y, lengths = frame.images(vectors)
     index, weights = reduce_support(y, weights, clock)
-    refined = refine(y[index], weights, frame.target, frame.noise, clock)
-    if refined is not None:
-        return Terms(vectors[index], refined / lengths[index], method), True
-    if len(index) <= packed_size(ACTIVE_SET_D):
-        weights = nonnegative_fit(pack_squares(y[index]), pack(frame.target))
+    vectors, y, lengths = vectors[index], y[index], lengths[index]
+    slack = (frame.T * rounding_slack(matrix, len(y))) @ frame.T.T
+    if (refined := refine(y, weights, frame.target, slack, frame.noise, clock)) is not None:
+        terms, cushion = (Terms(vectors, found / lengths, method) for found in refined)
+        if len(y) > EXACT_TERMS and leaves_dominant(matrix, vectors, cushion.weights, clock):
+            terms.cushion = cushion
+        return terms
+    if len(y) <= packed_size(ACTIVE_SET_D):
+        weights = nonnegative_fit(pack_squares(y), pack(frame.target))
     used = weights > 100 * frame.noise
-    return Terms(vectors[index[used]], (weights / lengths[index])[used], method), False
+    return Terms(vectors[used], (weights / lengths)[used], method)
 
 
 def within_rounding(matrix: Symmetric, frame: Frame, terms: Terms) -> Terms | None:
@@ -65,16 +70,12 @@ def settle(
     With `forgive`, float input within rounding of the cone counts as inside. Without it, that is
     the last resort.
     """
-    terms, interior = polish(frame, vectors, weights, method, clock)
+    terms = polish(matrix, frame, vectors, weights, method, clock)
     small = len(terms.weights) <= EXACT_TERMS
-    if (
-        interior
-        and not small
-        and relative_residual(matrix, terms.vectors, terms.weights) < TOLERANCE / 2
-    ):
+    if terms.is_proved and relative_residual(matrix, terms.vectors, terms.weights) < TOLERANCE / 2:
         return terms
     near = within_rounding(matrix, frame, terms)
-    if near is not None and not small:
+    if near is not None and not small and forgive:
         return near
     if (proved := exact_weights.solve_on(matrix, terms, clock)) is not None:
         return proved

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,11 +36,26 @@ class OutOfReach(UndecidedError):
         return type(self), (self.cost,)
 
 
-def violators(B: Objects, m: int, clock: Clock, level: int = 0, reach: float | None = None) -> Ints:
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How to enumerate one block: a diagonal that makes B definite, and a basis of ℤᵈ as rows."""
+
+    shift: Objects  # Fractions
+    basis: Objects
+
+
+Plans = dict[tuple[int, ...], Plan]  # by the block's rows
+
+
+def violators(
+    B: Objects, m: int, clock: Clock, level: int = 0, reach: float | None = None,
+    plans: Plans | None = None,
+) -> Ints:  # fmt: skip
     """Return some nonzero z of the box with zᵀBz < level; none only if there are none.
 
     B holds Python integers, and level ≥ 0. Raises OutOfReach when the search would take more
-    than `reach` steps, and OutOfTime at the deadline.
+    than `reach` steps, and OutOfTime at the deadline. A block with a plan is enumerated by it,
+    whatever that takes.
     """
     d = len(B)
     on_axes = np.asarray(B.diagonal() < level, dtype=bool)
@@ -48,8 +65,11 @@ def violators(B: Objects, m: int, clock: Clock, level: int = 0, reach: float | N
     for index in blocks(np.asarray(B != 0, dtype=bool)):
         if len(index) == 1:
             continue
+        block, plan = B[np.ix_(index, index)], (plans or {}).get(tuple(index.tolist()))
         try:
-            found = _in_block(B[np.ix_(index, index)], m, level, clock, reach or clock.reach)
+            found = _without_enumerating(block, m, level, clock)
+            if found is None:
+                found = _by_enumerating(block, m, level, clock, reach or clock.reach, plan)
         except OutOfReach as error:
             doubt = error
             continue
@@ -79,65 +99,94 @@ def below(B: Objects, vectors: Ints, level: int = 0) -> Ints:
     return vectors[:0]
 
 
-def _in_block(B: Objects, m: int, level: int, clock: Clock, reach: float) -> Ints:
+def plans_for(B: Objects, m: int, level: int = 0) -> Plans:
+    """Choose a plan for each block that needs one, so that a later check has nothing to search."""
+    plans = {}
+    for index in blocks(np.asarray(B != 0, dtype=bool)):
+        block = B[np.ix_(index, index)]
+        if _without_enumerating(block, m, level, Clock()) is None and (
+            plan := _best_plan(block, m, level, Clock())[0]
+        ):
+            plans[tuple(index.tolist())] = plan
+    return plans
+
+
+def _without_enumerating(B: Objects, m: int, level: int, clock: Clock) -> Ints | None:
     d = len(B)
     none = np.zeros((0, d), dtype=np.int64)
     if box_size(d, m) <= SCAN:
         return below(B, box_vectors(d, m), level)
-    if level == 0 and (2 * B.diagonal() >= np.abs(B).sum(axis=1)).all():
+    if level:
+        return None
+    if (2 * B.diagonal() >= np.abs(B).sum(axis=1)).all() or _rank(B, clock) is not None:
         return none
-    spectrum = np.linalg.eigvalsh(rational.to_floats(B))
-    rank = None if spectrum[0] < -1e-9 else rational.semidefinite_rank(B, clock)
-    if level == 0 and rank is not None:
-        return none
-    if level == 0 and d == 2:
-        return below(B, np.array(plane.candidates(B, m)))
-    guesses = distinct(eigenvector_rule(rational.to_floats(B), m), np.eye(d, dtype=np.int64))
-    if len(found := below(B, guesses, level)):
-        return found
-    shape, cost = (
-        _plan(B, m, level, rank == d, clock) if d <= MAX_ENUMERATION_D else (None, math.inf)
-    )
-    if cost > min(reach, 1e6):
-        # A long enumeration is a poor way to learn that B is wrong.
-        rng = np.random.default_rng(0)
-        starts = distinct(guesses, rng.integers(-m, m + 1, (20_000 // d, d)))
-        axes = np.eye(d, dtype=np.int64)
-        ends = descend(rational.to_floats(B), np.eye(d), starts, axes, m, clock)
-        if len(found := below(B, distinct(ends), level)):
+    return below(B, np.array(plane.candidates(B, m))) if d == 2 else None
+
+
+def _rank(B: Objects, clock: Clock) -> int | None:
+    hopeless = np.linalg.eigvalsh(rational.to_floats(B))[0] < -1e-9
+    return None if hopeless else rational.semidefinite_rank(B, clock)
+
+
+def _by_enumerating(
+    B: Objects, m: int, level: int, clock: Clock, reach: float, plan: Plan | None
+) -> Ints:
+    d = len(B)
+    if plan is None or (shape := _ellipsoid(B, plan, m, level)) is None:
+        guesses = distinct(eigenvector_rule(rational.to_floats(B), m), np.eye(d, dtype=np.int64))
+        if len(found := below(B, guesses, level)):
             return found
-    if shape is None or cost > reach:
-        raise OutOfReach(cost)
+        _, shape, cost = _best_plan(B, m, level, clock)
+        if cost > min(reach, 1e6):
+            # A long enumeration is a poor way to learn that B is wrong.
+            rng = np.random.default_rng(0)
+            starts = distinct(guesses, rng.integers(-m, m + 1, (20_000 // d, d)))
+            axes = np.eye(d, dtype=np.int64)
+            ends = descend(rational.to_floats(B), np.eye(d), starts, axes, m, clock)
+            if len(found := below(B, distinct(ends), level)):
+                return found
+        if shape is None or cost > reach:
+            raise OutOfReach(cost)
+    else:
+        reach, cost = math.inf, 0.0
     for vectors, visited in enumeration.survivors(shape, cost, clock):
         if len(found := below(B, vectors, level)):
             return found
         if visited > 3 * reach:
             raise OutOfReach(visited)
-    return none
+    return np.zeros((0, d), dtype=np.int64)
 
 
-def _plan(
-    B: Objects, m: int, level: int, definite: bool, clock: Clock
-) -> tuple[ellipsoid.Ellipsoid | None, float]:
-    """Return the cheapest of a few ellipsoids and bases, and its estimated cost."""
+def _ellipsoid(B: Objects, plan: Plan, m: int, level: int) -> ellipsoid.Ellipsoid | None:
+    D, factor = rational.over_one_denominator(plan.shift)
+    with suppress(ZeroDivisionError):  # a saved basis may be singular
+        return ellipsoid.build(B * factor, D, plan.basis, m, (level - 1) * factor + 1)
+    return None
+
+
+def _best_plan(
+    B: Objects, m: int, level: int, clock: Clock
+) -> tuple[Plan | None, ellipsoid.Ellipsoid | None, float]:
+    """Return the cheapest of a few shifts and bases, with its ellipsoid and estimated cost."""
     d = len(B)
+    best: tuple[Plan | None, ellipsoid.Ellipsoid | None, float] = None, None, math.inf
+    if d > MAX_ENUMERATION_D:
+        return best
     # Room below the smallest entry, so that an integer D can follow the float one.
     factor = 2 ** max(0, 70 - rational.largest(B).bit_length())
-    B, level = B * factor, (level - 1) * factor + 1
-    size = rational.largest(B)
-    best: tuple[ellipsoid.Ellipsoid | None, float] = None, math.inf
-    for shift in [np.zeros(d)] if definite else shifts(rational.to_floats(B)):
+    size = rational.largest(B) * factor
+    for shift in [np.zeros(d)] if _rank(B, clock) == d else shifts(rational.to_floats(B)):
         top, bottom = rational.over_one_denominator(shift)
         D = -(-top * size // bottom)
-        while rational.semidefinite_rank(B + np.diag(D), clock) != d:
+        while rational.semidefinite_rank(Q := B * factor + np.diag(D), clock) != d:
             D = 2 * D + 1
-        Q = B + np.diag(D)
         for basis in (reducing_rows(Q), _walking_order(Q)):
-            shape = ellipsoid.build(B, D, basis, m, level)
+            plan = Plan(rational.as_fractions(D, factor), basis)
+            shape = _ellipsoid(B, plan, m, level)
             cost = math.inf if shape is None else ellipsoid.estimate(shape)
-            if cost < best[1]:
-                best = shape, cost
-            if best[1] < 2e4:
+            if cost < best[2]:
+                best = plan, shape, cost
+            if best[2] < 2e4:
                 return best
             clock.check()
     return best

@@ -28,6 +28,11 @@ class Result(Displayed):
         ------
         UndecidedError
             If the check cannot be finished in the time.
+
+        Examples
+        --------
+        >>> cf.factorize([[26, 5], [5, 2]]).verify()
+        True
         """
         return not self._faults(time_limit)
 
@@ -35,13 +40,21 @@ class Result(Displayed):
         """Name the claims that fail."""
         raise NotImplementedError
 
+    def _claims(self) -> list[str]:
+        """State what `verify` checks, leaving out every note on how it was found."""
+        return self._content()[0][:1]
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result and its matrix as JSON, atomically, for `conicfact.load`.
 
         Parameters
         ----------
         path : str or path-like
-            The file to write.
+            The file to write. An ending that names another format, such as .npz, is refused.
+
+        Examples
+        --------
+        >>> cf.factorize([[26, 5], [5, 2]]).save("result.json")
         """
         from conicfact.results.saved import save
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.outcomes import Separator
 from conicfact.core.types import Labels, Objects
 from conicfact.errors import InputError, UndecidedError
-from conicfact.lattice.separation import violators
+from conicfact.lattice.separation import Plans, violators
 from conicfact.results import display
 from conicfact.results.base import VERIFY_SECONDS, Result
 
@@ -40,6 +40,12 @@ class Certificate(Result):
     source : str or None
         Where B came from: "separation SDP", "dual of the primal LP", "projection",
         "exact projection", "walk" or "closed form". It is a note, and no part of the proof.
+
+    Examples
+    --------
+    >>> proof = cf.factorize([[26, 5], [5, 2]]).certificate
+    >>> proof.m, proof.B.tolist(), proof.verify()
+    (2, [[0, -1], [-1, 4]], True)
     """
 
     B: NDArray[Any]
@@ -47,6 +53,7 @@ class Certificate(Result):
     A: NDArray[Any] | None = None
     labels: Labels = None
     source: str | None = None
+    _plans: Plans = field(default_factory=dict)
 
     def verify(self, A: Any = None, *, time_limit: float | None = VERIFY_SECONDS) -> bool:
         """Check both inequalities exactly, with no solver.
@@ -67,6 +74,11 @@ class Certificate(Result):
         ------
         UndecidedError
             If the box cannot be checked in the time.
+
+        Examples
+        --------
+        >>> cf.Certificate(np.array([[0, -1], [-1, 4]]), 2).verify([[26, 5], [5, 2]])
+        True
         """
         return not self._faults(time_limit, A)
 
@@ -80,7 +92,7 @@ class Certificate(Result):
             return ["the certificate's m is not a positive integer within the limit"]
         if matrix.pairing(B) >= 0:
             return ["tr(BA) is not negative"]
-        found = violators(B, int(self.m), Clock(check_time(time_limit)))
+        found = violators(B, int(self.m), Clock(check_time(time_limit)), plans=self._plans)
         return [f"zᵀBz < 0 at z = {z.tolist()}" for z in found[:1]]
 
     def _content(self) -> tuple[list[str], list[list[str]]]:
@@ -88,7 +100,7 @@ class Certificate(Result):
         names = display.names(self.labels, len(B))
         lines = [
             f"Certificate that m = {self.m} is too small",
-            f"tr(BA) < 0, while zᵀBz ≥ 0 for every integer z with all |zᵢ| ≤ {self.m}",
+            f"tr(BA) < 0, while z'Bz >= 0 for every integer z with no entry above {self.m} in size",
         ]
         if self.source is not None:
             lines.append(f"source: {self.source}")

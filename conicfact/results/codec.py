@@ -70,7 +70,11 @@ def encode_columns(Z: Ints) -> Any:
 def decode_columns(value: Any, d: int, r: int) -> Ints:
     """Undo `encode_columns`."""
     if isinstance(value, dict):
-        if d > MAX_D or not 0 < r <= packed_size(d) or value["bytes_per_entry"] not in (1, 2, 4, 8):
+        if (
+            d > MAX_D
+            or not 0 < r <= packed_size(d) + 100 * d
+            or value["bytes_per_entry"] not in (1, 2, 4, 8)
+        ):
             raise ValueError("Z has an impossible size")
         kind = np.dtype(f"<i{value['bytes_per_entry']}")
         packed = base64.b64decode(value["zlib_base64"], validate=True)

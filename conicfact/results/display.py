@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import decimal
 import html
+import math
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
@@ -11,6 +16,11 @@ from numpy.typing import NDArray
 from conicfact.core.types import Labels
 
 _ROWS, _COLUMNS = 21, 12
+_SPELLED = str.maketrans(
+    {"≤": "<=", "≥": ">=", "×": "x", "…": "...", "≈": "~", "·": "*", "√": "sqrt", "ᵀ": "'"}
+    | {"α": "alpha", "κ": "kappa", "ε": "eps", "λ": "lambda", "Σ": "sum ", "²": "^2"}
+    | {"₁": "1", "₂": "2", "ᵢ": "_i", "₋": "_-", "₊": "_+"}
+)
 
 
 def names(labels: Labels, d: int) -> list[str]:
@@ -43,7 +53,24 @@ def as_text(lines: Sequence[str], cells: list[list[str]]) -> str:
     rows = [[printable(cell) for cell in row] for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(c.rjust(w) for c, w in zip(row, widths, strict=True)) for row in rows]
-    return "\n".join([*lines, *table])
+    return for_stdout("\n".join([*map(printable, lines), *table]))
+
+
+def for_stdout(text: str) -> str:
+    """Spell out the symbols that standard output cannot encode, so that printing never fails."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    with suppress(UnicodeEncodeError):
+        text.encode(encoding)
+        return text
+    return text.translate(_SPELLED).encode(encoding, "replace").decode(encoding)
+
+
+def outward(value: float | Fraction, up: bool) -> str:
+    """Write a bound with ten digits, rounded to the side on which it stays true."""
+    if value == math.inf:
+        return "inf"
+    context = decimal.Context(10, decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
+    return f"{float(context.divide(*value.as_integer_ratio())):.10g}"
 
 
 def as_html(lines: Sequence[str], cells: list[list[str]]) -> str:

@@ -14,7 +14,7 @@ from conicfact.construct.blockwise import exact_terms, joined_columns, joined_fr
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.limits import TOLERANCE, check_time
-from conicfact.core.matrices import as_symmetric
+from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.outcomes import Separator, Terms
 from conicfact.core.packing import packed_size
 from conicfact.core.residual import relative_residual, scaled_sum
@@ -24,6 +24,9 @@ from conicfact.lattice.box import has_repeats
 from conicfact.results import display
 from conicfact.results.base import VERIFY_SECONDS, Result
 from conicfact.results.certificate import Certificate, certificate_for
+from conicfact.results.proofs import NearbyProof, SumProof, UpperProof
+
+STOP_REASONS = ("minimal", "found", "time limit", "interrupted", "out of reach")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +116,29 @@ class Factorization(Result):
     stop_reason: str
     labels: Labels = None
     _exact: ExactFactorization | None = None
+    _upper: UpperProof | None = None
+    _nearby: NearbyProof | None = None
+    _largest_sum: SumProof | None = None
+    _tolerance: float = TOLERANCE
+
+    @property
+    def upper_bound(self) -> int | None:
+        """The least m for which A ∈ Z(m) is proved; None if there is no such proof.
+
+        It is usually `m`. It is smaller where the sharp theorem beats the terms that were found in
+        the time, and larger where floats fit Z(m) only to within rounding.
+        """
+        ends = [self.m] * self.is_exact + ([] if self._upper is None else [self._upper.m])
+        return min(ends, default=None)
+
+    @property
+    def m_within_rounding(self) -> int | None:
+        """For floats: an m below `lower_bound` that fits within rounding; None if none was found.
+
+        It is enough once each row's rounding errors are added to its diagonal entry. If you meant
+        the decimals that you typed, give them as strings, and they are judged exactly.
+        """
+        return None if self._nearby is None else self._nearby.inside.m
 
     @property
     def is_minimal(self) -> bool:
@@ -121,7 +147,7 @@ class Factorization(Result):
 
     @property
     def is_exact(self) -> bool:
-        """Whether exact weights are at hand, so that A ∈ Z(m) is proved with no tolerance."""
+        """Whether exact weights are at hand."""
         return self._exact is not None
 
     @property
@@ -196,7 +222,7 @@ class Factorization(Result):
         return as_latex(self)
 
     def _faults(self, time_limit: float | None) -> list[str]:
-        matrix = as_symmetric(self.A)
+        matrix, clock = as_symmetric(self.A), Clock(check_time(time_limit))
         Z, alpha = np.asarray(self.Z), np.asarray(self.alpha, dtype=float)
         if faults := _layout_faults(Z, alpha, matrix.d):
             return faults
@@ -204,36 +230,63 @@ class Factorization(Result):
             return ["a weight is not a positive number"]
         if self.m != max(rational.largest(Z), 1):
             faults.append(f"m is {self.m}, but the largest entry of Z is {rational.largest(Z)}")
-        if not (residual := relative_residual(matrix, Z.T, alpha)) <= TOLERANCE:
+        if not (residual := relative_residual(matrix, Z.T, alpha)) <= self._tolerance:
             faults.append(f"the terms do not add up to A: the residual is {residual:.1e}")
         if self._exact is not None and not (self._exact.verify(matrix) and self._exact.m <= self.m):
             faults.append("the exact weights do not give A within m")
         if not 1 <= self.lower_bound <= self.m:
             faults.append(f"lower_bound {self.lower_bound} is not between 1 and m")
+        if self.stop_reason not in STOP_REASONS:
+            faults.append("stop_reason is none of the known reasons")
         if self.stop_reason == "minimal" and not self.is_minimal:
             faults.append("it is called minimal, but lower_bound is not m")
         if self.lower_bound != (1 if self.certificate is None else self.certificate.m + 1):
             faults.append(f"no certificate matches lower_bound {self.lower_bound}")
         elif self.certificate is not None:
-            faults += self.certificate._faults(time_limit, matrix)
+            faults += self.certificate._faults(
+                clock.limit - min(clock.elapsed, clock.limit), matrix
+            )
+        return faults or self._proof_faults(matrix, clock)
+
+    def _proof_faults(self, matrix: Symmetric, clock: Clock) -> list[str]:
+        faults, best = [], self._largest_sum
+        if self._upper is not None and not self._upper.holds(matrix, clock):
+            faults.append(f"the proof that m = {self._upper.m} is enough does not hold")
+        if self._nearby is not None and not self._nearby.holds(matrix, clock):
+            faults.append("the proof that a smaller m fits within rounding does not hold")
+        if best is not None and not (self.m <= best.m and best.holds(matrix, self.alpha, clock)):
+            faults.append("the proof that Σα is the largest does not hold")
         return faults
 
-    def _headline(self) -> str:
-        if not self.is_minimal:
-            why = "m was given" if self.stop_reason == "found" else f"stopped: {self.stop_reason}"
-            return f"{self.lower_bound} ≤ least m ≤ {self.m} ({why})"
-        if self.is_exact:
-            return f"least m = {self.m}, proved"
-        below = "; a smaller m is proved impossible" * (self.m > 1)
-        return f"m = {self.m}, to within the residual{below}"
+    def _bracket(self) -> str:
+        if self.upper_bound is None:
+            return f"least m ≥ {self.lower_bound}, and no upper end is proved"
+        if self.upper_bound == self.lower_bound:
+            return f"least m = {self.lower_bound}, proved"
+        return f"{self.lower_bound} ≤ least m ≤ {self.upper_bound}"
+
+    def _claims(self) -> list[str]:
+        d, upper = len(self.Z), self.upper_bound
+        lines = [f"Factorization of a {d}×{d} matrix: {self._bracket()}"]
+        if upper is None or upper > self.m:
+            lines.append(f"the terms have m = {self.m}, but they fit only to within the residual")
+        elif upper < self.m:
+            lines.append(f"the terms have m = {self.m}; the upper end has a proof of its own")
+        if self.m_within_rounding is not None:
+            lines.append(f"m = {self.m_within_rounding} fits within rounding of these floats")
+        if self._largest_sum is not None:
+            within = self._largest_sum.m
+            lines.append(f"Σα is the largest within m = {within}, to a relative 1e-6")
+        return lines
 
     def _content(self) -> tuple[list[str], list[list[str]]]:
-        d, r = self.Z.shape
+        (d, r), lines = self.Z.shape, self._claims()
+        if self.upper_bound != self.lower_bound and self.stop_reason in STOP_REASONS[1:]:
+            given = self.stop_reason == "found"
+            lines[0] += " (m was given)" if given else f" (stopped: {self.stop_reason})"
         how = self.method + (f" on {self.solver}" if self.solver else "")
-        lines = [
-            f"Factorization of a {d}×{d} matrix: {self._headline()}",
-            f"{r} term{'s' * (r != 1)}, residual {self.residual:.0e}, {how}, {self.time:.2f} s",
-        ]
+        count = f"{r} term{'s' * (r != 1)}"
+        lines.append(f"{count}, residual {self.residual:.0e}, {how}, {self.time:.2f} s")
         weights = [f"{weight:.6g}" for weight in self.alpha[:50]]
         return lines, display.excerpt("alpha", weights, display.names(self.labels, d), self.Z.T)
 

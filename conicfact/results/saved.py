@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from conicfact._version import __version__
 from conicfact.core import limits, rational
 from conicfact.core.arrays import labelled
-from conicfact.core.disk import decode, parse_json, read_bytes, replacing
-from conicfact.core.matrices import as_symmetric
+from conicfact.core.disk import as_path, decode, parse_json, read_bytes, replacing
+from conicfact.core.matrices import as_symmetric, is_symmetric
 from conicfact.core.types import Ints, Labels
 from conicfact.errors import InputError
 from conicfact.lattice.box import check_vectors
 from conicfact.lattice.facet_walk import MAX_ORBIT_D, orbit
-from conicfact.results import codec
+from conicfact.lattice.separation import plans_for
+from conicfact.results import codec, saved_proofs
 from conicfact.results.base import Result
 from conicfact.results.certificate import Certificate, compact, integer_matrix
 from conicfact.results.facets import Facets, facets_from
@@ -32,6 +33,8 @@ from conicfact.results.verdict import Containment, Threshold
 VERSION = 2
 MAX_BYTES = 2**31
 EDITED = "its checksum does not match, so it was damaged or edited"
+
+_OTHER_FORMATS = (".csv", ".gz", ".html", ".mat", ".npy", ".npz", ".pdf", ".png", ".tex", ".xlsx")
 
 Document = dict[str, Any]
 
@@ -49,7 +52,11 @@ def _maybe(function: Any, value: Any) -> Any:
 
 
 def _encode_certificate(proof: Certificate) -> Document:
-    return {"m": int(proof.m), "B": codec.encode_array(np.asarray(proof.B)), "source": proof.source}
+    B = np.asarray(proof.B)
+    if not proof._plans and (form := integer_matrix(B)) is not None:
+        proof._plans.update(plans_for(form, int(proof.m)))
+    plans = saved_proofs.encode_plans(proof._plans)
+    return {"m": int(proof.m), "B": codec.encode_array(B), "plans": plans, "source": proof.source}
 
 
 def _encode_threshold(found: Threshold) -> Document:
@@ -110,6 +117,7 @@ def encode(result: Result) -> Document:
         "certificate": _maybe(_encode_certificate, result.certificate),
         "exact": exact
         and {"Z": codec.encode_columns(exact.Z), "alpha": codec.encode_array(exact.alpha)},
+        **saved_proofs.encode_proofs(result),
         "method": result.method,
         "solver": result.solver,
         "time": result.time,
@@ -119,6 +127,8 @@ def encode(result: Result) -> Document:
 
 def save(result: Result, path: Any) -> None:
     """Write a result atomically, one field a line."""
+    if (suffix := as_path(path).suffix.lower()) in _OTHER_FORMATS:
+        raise InputError(f"save writes JSON, not {suffix}: end the name in .json, or use export")
     document = {
         "format": "conicfact",
         "version": VERSION,
@@ -146,7 +156,7 @@ def _field(document: Document, key: str, *kinds: type | None) -> Any:
 
 def _matrix(rows: Any) -> NDArray[Any]:
     matrix = as_symmetric(array := codec.decode_array(rows, 2))
-    if (array != array.T).any():
+    if not is_symmetric(array):
         raise ValueError("the matrix is not symmetric")
     return matrix.array
 
@@ -168,7 +178,10 @@ def _certificate(document: Document | None, A: Any, labels: Labels = None) -> Ce
     if document is None:
         return None
     source = _field({"source": None} | document, "source", str, None)
-    return Certificate(_form(document["B"]), limits.check_m(document["m"]), A, labels, source)
+    plans = saved_proofs.decode_plans(document.get("plans", []))
+    return Certificate(
+        _form(document["B"]), limits.check_m(document["m"]), A, labels, source, plans
+    )
 
 
 def _threshold(document: Document) -> Threshold:
@@ -202,12 +215,17 @@ def _factorization(document: Document) -> Factorization:
     if (part := document["exact"]) is not None:
         weights = rational.each(Fraction, codec.decode_array(part["alpha"], 1))
         exact = ExactFactorization(codec.decode_columns(part["Z"], len(A), len(weights)), weights)
+    Z = codec.decode_columns(document["Z"], len(A), len(alpha))
+    if document["version"] > 1:
+        proofs = saved_proofs.decode_proofs(document, Z)
+    else:  # version 1 left small results without exact weights only within rounding of the cone
+        proofs = {"_tolerance": 1e-13} if exact is None and len(A) <= 21 else {}
     return Factorization(
-        A, codec.decode_columns(document["Z"], len(A), len(alpha)), alpha,
+        A, Z, alpha,
         _field(document, "m", int), _field(document, "lower_bound", int),
         _certificate(document["certificate"], A, labels), _field(document, "method", str),
         _field(document, "solver", str, None), _field(document, "time", float, int),
-        _field(document, "stop_reason", str), labels, exact,
+        _field(document, "stop_reason", str), labels, exact, **proofs,
     )  # fmt: skip
 
 

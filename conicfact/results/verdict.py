@@ -18,6 +18,7 @@ from conicfact.errors import UndecidedError
 from conicfact.lattice.separation import violators
 from conicfact.results.base import Result
 from conicfact.results.certificate import Certificate, integer_matrix
+from conicfact.results.display import outward
 from conicfact.results.guarantees import proves
 
 
@@ -64,9 +65,7 @@ class Threshold(Result):
         return faults
 
     def _bracket(self) -> str:
-        if self.exact:
-            return f"c* = {self.lower:.10g}"
-        return f"{self.lower:.10g} ≤ c* ≤ {self.upper:.10g}"
+        return f"{outward(self.lower, up=False)} ≤ c* ≤ {outward(self.upper, up=True)}"
 
     def _content(self) -> tuple[list[str], list[list[str]]]:
         return [
@@ -112,13 +111,13 @@ class Containment(Result):
         return self.holds
 
     def _faults(self, time_limit: float | None) -> list[str]:
+        if (known := self.bracket) is not None:
+            if (known.d, known.m) != (self.d, self.m) or not known.lower <= self.c <= known.upper:
+                return ["the bracket is not one for this d, c and m"]
+            if faults := known._faults(time_limit):
+                return faults
         if self.holds is None:
-            known = self.bracket
-            if known is None or (known.d, known.m) != (self.d, self.m):
-                return ["an undecided verdict needs its bracket"]
-            if not known.lower <= self.c <= known.upper:
-                return ["the bracket does not hold c"]
-            return known._faults(time_limit)
+            return [] if known is not None else ["an undecided verdict needs its bracket"]
         if self.holds:
             proved = proves(self.d, self.m, self.c, Clock(check_time(time_limit)))
             return [] if proved else ["no known proof reaches this c"]

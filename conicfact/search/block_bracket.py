@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
 from conicfact.construct import closed_forms
-from conicfact.construct.elimination import eliminate_any
+from conicfact.construct.elimination import eliminate_any, eliminate_cushion
 from conicfact.core.clock import Clock, OutOfTime
+from conicfact.core.condition import sharp_m, sharp_window
 from conicfact.core.limits import MAX_M
 from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Separator, Source, Terms
+from conicfact.core.spectrum import Interval, definiteness
 from conicfact.core.types import Ints
 from conicfact.errors import UndecidedError
 from conicfact.refute import ratios, submatrices
@@ -50,6 +54,7 @@ class Block:
         self.matrix, self.exponent = whole.principal(index).normalized()
         self.decider = Decider(self.matrix, settings, clock)
         self.terms: Terms | None = None
+        self.proved: Terms | None = None  # the best terms that come with a proof
         self.separator = ratios.ratio_separator(self.matrix)
         self.doubt: UndecidedError | None = None  # why the last question stayed open
         self._likely = 1  # below this m, the search found no factorization
@@ -64,10 +69,27 @@ class Block:
         """The m of the best terms."""
         return MAX_M + 1 if self.terms is None else self.terms.m
 
+    @property
+    def proved_upper(self) -> int:
+        """The m of the best terms that come with a proof."""
+        return MAX_M + 1 if self.proved is None else self.proved.m
+
+    @cached_property
+    def window(self) -> Interval | None:
+        """A proved window around the eigenvalues; None unless the block is definite."""
+        return sharp_window(self.matrix) if definiteness(self.matrix) > 0 else None
+
+    @cached_property
+    def sharp(self) -> int:
+        """The m that the sharp theorem proves to be enough."""
+        return MAX_M + 1 if self.window is None else sharp_m(self.window.high / self.window.low)
+
     def record(self, outcome: Terms | Separator | None) -> None:
         """Keep an outcome if it is at least as good as what is known."""
+        if isinstance(outcome, Terms) and outcome.is_proved and outcome.m <= self.proved_upper:
+            self.proved = outcome
         if isinstance(outcome, Terms) and outcome.m <= self.upper:
-            self.terms = outcome
+            self.terms = self.proved if self.proved and self.proved.m == outcome.m else outcome
             self._likely = self._likely if outcome.m >= self._likely else 1
         elif isinstance(outcome, Separator) and outcome.m >= self.lower:
             self.separator = outcome
@@ -104,6 +126,10 @@ class Block:
         if (terms is None and guaranteed) or (terms is not None and matrix.d <= _REPLAY_D):
             terms = eliminate_any(matrix, m, seed, clock, exact=True, attempts=attempts)
         self.record(terms)
+        if terms is not None and not terms.is_proved and terms.m < self.sharp:
+            with suppress(OutOfTime):  # the terms stand without it, and the theorem's upper end too
+                terms.cushion = eliminate_cushion(matrix, terms.m, seed, self.clock)
+            self.record(terms)
         return terms is not None
 
     def try_elimination(self, m: int) -> None:
@@ -117,7 +143,7 @@ class Block:
         """Replace elimination's terms when the caller, or the size, chose another method."""
         if self.terms is not None and self.terms.method == "eliminate":
             outcome = self.ask(m, Effort.NONE)
-            if isinstance(outcome, Terms):
+            if isinstance(outcome, Terms) and outcome.is_proved:
                 self.terms = outcome
 
     def redo_proof_by_sdp(self, m: int) -> Separator | None:

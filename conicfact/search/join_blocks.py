@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from fractions import Fraction
 
 import numpy as np
 
 from conicfact.construct.blockwise import Placed, joined_columns, joined_fractions
 from conicfact.core import rational
 from conicfact.core.clock import Clock, OutOfTime
-from conicfact.core.limits import TOLERANCE
+from conicfact.core.limits import MAX_M, TOLERANCE
 from conicfact.core.matrices import Symmetric, blocks
 from conicfact.core.outcomes import Source, Terms
+from conicfact.core.spectrum import Interval
 from conicfact.errors import InputError
 from conicfact.results.certificate import Certificate, certificate_for
 from conicfact.results.factorization import ExactFactorization, Factorization
+from conicfact.results.proofs import UpperProof
 from conicfact.search.block_bracket import Block
 from conicfact.search.decider import Settings
 
@@ -60,9 +63,35 @@ def factorization(
     name = (solver.name if solver else "CLARABEL") if method == "conic" else None
     result = Factorization(
         matrix.array.copy(), Z, alpha, m, lower, proof, method, name, clock.elapsed, reason,
-        matrix.labels, exact_form,
+        matrix.labels, exact_form, upper_proof(parts, m if exact_form else None),
     )  # fmt: skip
     # Float terms were checked block by block. Only leaving the range of floats can undo that.
     if any(part.exponent for part in parts) and not result.residual <= TOLERANCE:
         raise InputError("the weights fall outside the range of floats; rescale the matrix")
     return result
+
+
+def upper_proof(parts: list[Block], known: int | None = None) -> UpperProof | None:
+    """Join the blocks' proofs of the upper end; None unless they beat an end that is `known`."""
+    floor = max(part.lower for part in parts)
+    m = max(
+        p.proved_upper if p.proved_upper <= floor else min(p.proved_upper, p.sharp) for p in parts
+    )
+    if m > MAX_M or (known is not None and known <= m):
+        return None
+    placed, weights, windows = [], [], {}
+    for part in parts:
+        factor = Fraction(2) ** part.exponent
+        if part.proved is None or part.proved.m > m:
+            assert part.window is not None
+            windows[int(part.index[0])] = Interval(
+                part.window.low * factor, part.window.high * factor
+            )
+            terms = Terms(np.zeros((0, part.matrix.d), dtype=np.int64), np.zeros(0), "theorem")
+        else:
+            terms = part.proved.cushion or part.proved
+        own = terms.weights if terms.fractions is None else terms.fractions
+        weights.append(rational.each(Fraction, own) * factor if part.exponent else own)
+        placed.append(Placed(part.index, part.exponent, terms))
+    Z = joined_columns(sum(part.matrix.d for part in parts), placed)
+    return UpperProof(m, Z, np.concatenate(weights), windows)
