@@ -1,3 +1,4 @@
+import bz2
 import io
 import json
 import pickle
@@ -12,7 +13,7 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import random_matrix, seeds
+from oracles import ROOT, random_matrix, seeds
 
 import conicfact as cf
 
@@ -148,6 +149,7 @@ def test_whatever_pandas_writes_comes_back(
     M = random_matrix(d, 50, seed) if seed % 2 else np.rint(random_matrix(d, 5, seed)).astype(int)
     names = [f"x{k}" for k in range(d)] if named else None
     path = tmp_path_factory.mktemp("frames") / "m.txt"
+    header, index = (header, index) if d > 1 else (header, header)  # "x0 5" is no matrix
     decimal = "," if separator in ";\t" and d > 1 else "."
     pd.DataFrame(M, names, names).to_csv(
         path, sep=separator, header=header, index=index, decimal=decimal
@@ -284,3 +286,119 @@ def test_missing_files_and_folders(tmp_path):
     for path in (tmp_path / "absent.csv", tmp_path):
         with pytest.raises(cf.InputError, match="cannot be read"):
             cf.read_matrix(path)
+
+
+INPUTS = ROOT / "tests/data/inputs"
+SMALL = [[14, 9, 6], [9, 7, 3], [6, 3, 4]]
+BODY = "14 9 6\n9 7 3\n6 3 4\n"
+LISTS = "[[14,9,6],[9,7,3],[6,3,4]]"
+FLAT = "14,9,6,9,7,3,6,3,4"
+
+
+@pytest.mark.parametrize("path", sorted((INPUTS / "read").iterdir()), ids=lambda path: path.name)
+def test_pastes_from_other_programs(path):
+    assert cf.read_matrix(path).tolist() == SMALL
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"sage: G = Matrix(QQ, 3, 3, [{FLAT}])",
+        f"> A <- matrix(c({FLAT}), nrow=3, byrow=TRUE)",
+        "(%o1) matrix([14,9,6],[9,7,3],[6,3,4])",
+        f"In [2]: A\nOut[2]: tensor({LISTS}, dtype=torch.int64)",
+        "{{14.`20, 9, 6}, {9, 7, 3}, {6, 3, 40*^-1}} // MatrixForm",
+        "3×3 Matrix{Rational{Int64}}:\n" + BODY.replace("14", "28//2"),
+        "⎡14  9  6⎤\n⎢        ⎥\n⎢9   7  3⎥\n⎢        ⎥\n⎣6   3  4⎦",
+        r"$$\Sigma = \left(\begin{array}{rrr} \frac{28}{2} & 9 & 6 \\[2pt]"
+        r"9 & 7 & 3 \\ 6 & 3 & 0.4 \times 10^{1} \end{array}\right).$$",
+        "1.0e+01 *\nColumns 1 and 2:\n1.4 .9\n.9 .7\n.6 .3\nColumn 3:\n.6\n.3\n.4",
+        "   x  y  \\\nx 14  9\ny  9  7\nz  6  3\n\n   z\nx  6\ny  3\nz  4",
+        "   0  1  \\\n0 14  9\n1  9  7\n2  6  3\n\n   2\n0  6\n1  3\n2  4",
+        "x,y,z,name\n9,7,3,y\n14,9,6,x\n6,3,4,z",
+        ",x,y,z,remark\nx,14,9,6,checked twice\ny,9,7,3,\nz,6,3,4,from 2019",
+        json.dumps(
+            [dict(zip("xyz", r, strict=True), n=n) for r, n in zip(SMALL, "xyz", strict=True)]
+        ),
+        "Covariance of 150 flowers, 2019-2024 (see Table 2.1)\n\n" + BODY + "\nmade 2024-01-31",
+        f"mean = [1 2 3]\nQ = {LISTS}",
+        "3 3\n" + BODY,
+        bz2.compress(BODY.encode()),
+        written(lambda f: scipy.io.savemat(f, {"s": {"t": {"Q": SMALL}}}, do_compression=True)),
+    ],
+    ids=lambda value: "" if isinstance(value, bytes) else value[:20],
+)
+def test_more_of_the_same_kinds(read, content):
+    assert read(content).tolist() == SMALL
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("read_or_refuse/catalogue_entry.txt", "line"),
+        ("read_or_refuse/scale_continued.txt", None),
+        ("read_or_refuse/scale_denominator.txt", "line 1: cannot evaluate '3x0/2'"),
+        ("read_or_refuse/scale_fraction.txt", "line 1: cannot evaluate.*scale factor"),
+        ("read_or_refuse/scale_inline.txt", None),
+        ("read_or_refuse/scale_power.txt", None),
+        ("read_or_refuse/triplets.txt", "lines 1 to 6 look like triplets"),
+        ("refuse/error_page.txt", "one number among words"),
+        ("refuse/error_row.csv", "line 3.*#DIV/0!"),
+        ("refuse/formulas_without_values.xlsx", "formula with no saved value"),
+        ("refuse/no_diagonal.txt", "diagonal is missing"),
+        ("refuse/pointer.mat", "Git LFS"),
+    ],
+)
+def test_text_that_could_change_the_numbers_is_understood_or_refused(name, message):
+    if message is None:
+        assert cf.read_matrix(INPUTS / name).tolist() == SMALL
+    else:
+        with pytest.raises(cf.InputError, match=message):
+            cf.read_matrix(INPUTS / name)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["0.5 *", "/ 2", "× 10⁻³", "scale 100", "all values x 1000", "s = 4", "1e-3", "7", "G = -"]
+    + ["(in thousands)", "sigma2 0.25", "divided by 12", "A = 2*", "sqrt(2) *", "c *"],
+)
+@pytest.mark.parametrize("layout", ["{text}\n{body}", "{text}\n\n{body}", "{body}\n{text}"])
+def test_no_factor_is_dropped(read, text, layout):
+    with pytest.raises(cf.InputError):
+        read(layout.format(text=text, body=BODY))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"inv({LISTS})",
+        f"-{LISTS}",
+        f"{LISTS}^2",
+        f"matrix(GF(5), {LISTS})",
+        f"{LISTS}.I",
+        f"{LISTS} 2",
+    ]
+    + [
+        r"\frac{1}{2}\begin{pmatrix}2&1\\1&2\end{pmatrix}",
+        r"\begin{bmatrix}2&1\\1&2\end{bmatrix}^{-1}",
+    ]
+    + ["Not Found\n404", "1,x\nx,x", "2,1,a\n1,2,b\na,b,c", "2 1\n1 " + "1" * 10**6],
+    ids=lambda text: text[:20],
+)
+def test_nothing_is_evaluated_or_cut(read, content):
+    with pytest.raises(cf.InputError):
+        read(content)
+
+
+def test_a_size_line_gives_no_labels(read):
+    assert getattr(read("2 2\n5 1\n1 3"), "labels", None) is None
+
+
+def test_exact_decimals_and_a_last_digit(read):
+    market = "%%MatrixMarket matrix array real symmetric\n2 2\n0.7\n0\n1"
+    for content in ("0.7,0\n0,1", "[[0.7, 0], [0, 1]]", market):
+        assert read(content, exact=True)[0, 0] == Fraction(7, 10) != read(content)[0, 0]
+    uneven = "2,1.2345678\n1.2345679,2"
+    with pytest.raises(cf.InputError, match="--symmetrize"):
+        read(uneven)
+    assert read(uneven, symmetrize=True, exact=True)[0, 1] == Fraction("1.23456785")

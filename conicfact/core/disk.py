@@ -88,9 +88,9 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, decimal: Any = float) -> Any:
     """Parse JSON, refusing repeated keys."""
-    return json.loads(text, object_pairs_hook=_unique)
+    return json.loads(text, object_pairs_hook=_unique, parse_float=decimal)
 
 
 def require_target(path: Any) -> Path:

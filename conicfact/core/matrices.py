@@ -184,7 +184,7 @@ def _check_asymmetry(values: Floats, entries: NDArray[Any], eps: float) -> None:
         wrong[wrong <= allowed] = 0
     if wrong.any():
         i, j = (int(k) for k in np.unravel_index(wrong.argmax(), wrong.shape))
-        hint = ""
+        hint = ". If that is only rounding, pass (A + A.T) / 2"
         if not np.triu(values, 1).any() or not np.tril(values, -1).any():
             hint = ". One triangle is zero: for a Cholesky factor L, pass L @ L.T"
         error = NotSymmetric(

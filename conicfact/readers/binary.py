@@ -1,12 +1,14 @@
-"""NumPy, MATLAB and Excel files. Shapes are checked before any data is read."""
+"""NumPy, MATLAB and compressed files. Shapes are checked before any data is read."""
 
 from __future__ import annotations
 
+import importlib
 import io
 import math
-import warnings
+import struct
 import zipfile
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
 
@@ -15,12 +17,12 @@ import numpy as np
 from conicfact.core.limits import MAX_FILE_BYTES, check_shape
 from conicfact.errors import InputError
 from conicfact.readers.found import Found, likeliest, shape_text
-from conicfact.readers.numbers import Typed
-from conicfact.readers.rows import MAX_ROWS, Row, make_row, require_modest
-from conicfact.readers.tables import find_tables, offer
+from conicfact.readers.numbers import Style
+from conicfact.readers.sheets import sheet_tables
 
 _HEAD = 2**16
 _MAX_UNPACKED = 4 * MAX_FILE_BYTES
+_MAT_COMPRESSED = 15
 _MAT_CLASSES = ("double", "single", "sparse", "logical", "int", "uint")
 
 
@@ -74,7 +76,7 @@ def npy_arrays(data: bytes) -> list[Found]:
     return _offer_array("", shape, partial(_read_npy, partial(io.BytesIO, data), dtype))
 
 
-def zipped_arrays(data: bytes, decimal: str | None) -> list[Found]:
+def zipped_arrays(data: bytes, style: Style) -> list[Found]:
     """Read a .npz or .xlsx file."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     unpacked = sum(member.file_size for member in archive.infolist())
@@ -83,7 +85,7 @@ def zipped_arrays(data: bytes, decimal: str | None) -> list[Found]:
             raise InputError(
                 f"the workbook unpacks to more than the limit of {_MAX_UNPACKED >> 20} MiB"
             )
-        return _sheets(data, decimal)
+        return sheet_tables(data, style)
     headers = {}
     for member in archive.namelist():
         if member.endswith(".npy"):
@@ -128,7 +130,18 @@ def mat_arrays(data: bytes) -> list[Found]:
     shapes = {name: shape for name, shape, kind in listing if kind.startswith(_MAT_CLASSES)}
 
     def load(name: str) -> Any:
+        if name in nested:
+            return _dense(nested[name])
         return _dense(loadmat(io.BytesIO(data), variable_names=[name], spmatrix=False)[name])
+
+    nested = {}
+    if containers := [name for name, _, kind in listing if kind in ("struct", "cell")]:
+        _require_modest_variables(data)
+        held = loadmat(
+            io.BytesIO(data), variable_names=containers, simplify_cells=True, spmatrix=False
+        )
+        nested = dict(entry for name in containers for entry in _members(name, held[name]))
+    shapes |= {name: array.shape for name, array in nested.items()}
 
     # MATLAB stacks matrices along the last axis.
     pages = {
@@ -142,28 +155,37 @@ def mat_arrays(data: bytes) -> list[Found]:
     return found
 
 
-def _sheet_cell(value: Any) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Typed(repr(value))
-    return "" if value is None else str(value).strip()
+def _members(name: str, node: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the numeric arrays in a struct or a cell array, named as MATLAB would."""
+    if isinstance(node, dict):
+        for key, member in node.items():
+            yield from _members(f"{name}.{key}", member)
+    elif isinstance(node, list) or getattr(node, "dtype", None) == np.dtype(object):
+        for k, member in enumerate(node if isinstance(node, list) else node.ravel(), 1):
+            yield from _members(f"{name}{{{k}}}", member)
+    elif getattr(node, "ndim", 0) and node.dtype.kind in "biufc":
+        yield name, node
 
 
-def _sheets(data: bytes, decimal: str | None) -> list[Found]:
-    from openpyxl import load_workbook
+def _require_modest_variables(data: bytes) -> None:
+    """Add up the sizes that compressed variables declare, since a struct is loaded whole."""
+    order, place, total = "<" if data[126:128] == b"IM" else ">", 128, 0
+    while place + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, place)
+        if kind == _MAT_COMPRESSED:
+            head = zlib.decompressobj().decompress(data[place + 8 : place + _HEAD], 8)
+            total += struct.unpack(f"{order}II", head)[1]
+        place += 8 + size
+    if total > _MAX_UNPACKED:
+        raise InputError(f"it unpacks to more than the limit of {_MAX_UNPACKED >> 20} MiB")
 
-    found = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions
-        for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()  # the declared size is often wrong
-            rows: list[Row] = []
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                gap = bool(rows) and rows[-1].line < line - 1
-                row = make_row(line, [_sheet_cell(value) for value in values], gap)
-                if row is not None and not (
-                    row.cells[row.start].startswith("#") and not row.is_data
-                ):
-                    rows.append(row)
-                    require_modest(max(len(rows), line - 4 * MAX_ROWS), len(row.cells))
-            found += offer(find_tables(rows), decimal, sheet=sheet.title)
-    return found
+
+def unpacked(data: bytes) -> bytes:
+    """Undo gzip, bzip2 or xz, within the limit on the size of a file."""
+    for mark, module in ((b"\x1f\x8b", "gzip"), (b"BZh", "bz2"), (b"\xfd7zXZ", "lzma")):
+        if data.startswith(mark):
+            with importlib.import_module(module).open(io.BytesIO(data)) as stream:
+                data = stream.read(MAX_FILE_BYTES + 1)
+            if len(data) > MAX_FILE_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from functools import partial
 from typing import Any
 
-from conicfact.core.arrays import align, as_array, labelled
-from conicfact.core.limits import check_shape
+import numpy as np
+
+from conicfact.core.arrays import as_array, by_labels, labelled
+from conicfact.core.disk import parse_json
+from conicfact.core.limits import MAX_D, check_shape
+from conicfact.errors import InputError
 from conicfact.readers import numbers
 from conicfact.readers.found import Found, likeliest, shape_text
+from conicfact.readers.rows import MAX_CELLS
 from conicfact.results.saved import stored_matrix
 
+_NOT_FINITE = {"None", "nan", "inf", "-inf"}
 _Table = tuple[list[list[Any]], list[str] | None, list[str] | None]
 
 
@@ -41,31 +48,43 @@ def _tables(node: Any, path: str, parent: dict[str, Any]) -> dict[str, _Table]:
     return found
 
 
-def _load(table: _Table, decimal: str | None) -> Any:
+def _load(table: _Table, style: numbers.Style) -> Any:
     rows, side, top = table
     d = len(rows)
-    if len({len(row) for row in rows}) == 1:
-        check_shape((d, len(rows[0])))
-    if any(isinstance(cell, str | bool) for row in rows for cell in row) and {d} == set(
-        map(len, rows)
-    ):
-        cells = [
-            [c.strip() if isinstance(c, str) else numbers.Typed(c) for c in row] for row in rows
-        ]
-        values = numbers.parse(cells, lambda i, j: f"row {i + 1}, column {j + 1}", decimal, False)
-    else:
-        values = as_array(rows)[0]
-    order, labels = align(*(names if names and len(names) == d else None for names in (side, top)))
-    return labelled(values[order or slice(None)], labels)
+    if len({len(row) for row in rows}) > 1:
+        as_array(rows)  # names the row that is too long or too short
+    check_shape((d, d))
+    array = np.array(rows, dtype=object).reshape(d, -1)
+    fitting = (
+        n if n and len(n) == size else None
+        for n, size in zip((side, top), array.shape, strict=True)
+    )
+    array, labels = by_labels(array, *fitting)
+    cells = [
+        [c.strip() if type(c) is str else numbers.Typed(c) for c in row] for row in array.tolist()
+    ]
+    if bad := [
+        (i, j) for i, row in enumerate(cells) for j, c in enumerate(row) if c in _NOT_FINITE
+    ]:
+        raise InputError(f"row {bad[0][0] + 1}, column {bad[0][1] + 1}: the entry is missing")
+    values = numbers.parse(cells, lambda i, j: f"row {i + 1}, column {j + 1}", style, False)
+    return labelled(values, labels)
 
 
-def json_tables(document: Any, decimal: str | None) -> list[Found]:
-    """Find the matrices in parsed JSON."""
-    if isinstance(document, dict) and document.get("format") == "conicfact":
-        return [Found("matrix", "a saved result", partial(stored_matrix, document))]
+def json_tables(text: str, style: numbers.Style) -> list[Found]:
+    """Find the matrices in JSON."""
+    if text.count(",") > MAX_CELLS or text.count("[") + text.count("{") > MAX_CELLS // 4:
+        raise InputError(f"it has more entries than a matrix within the limit of d = {MAX_D}")
+    if re.search(r'"format"\s*:\s*"conicfact"', text):
+        return [Found("matrix", "a saved result", partial(stored_matrix, parse_json(text)))]
+    document = parse_json(text, numbers.Typed)
+    if isinstance(document, dict) and isinstance(document.get("schema"), dict):  # pandas' "table"
+        (key,) = document["schema"].get("primaryKey", [None])
+        if key is not None:
+            document = {str(record.pop(key)): record for record in document["data"]}
     tables = _tables(document, "", {})
     shapes = {name: (len(rows), max(map(len, rows))) for name, (rows, _, _) in tables.items()}
     return [
-        Found(name, shape_text(shapes[name]), partial(_load, tables[name], decimal))
+        Found(name, shape_text(shapes[name]), partial(_load, tables[name], style))
         for name in likeliest(dict(shapes))
     ]

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from conicfact.core.arrays import align
+from conicfact.core.arrays import NUMBER_LIKE, align, is_text_column, row_names
 from conicfact.core.limits import check_shape
 from conicfact.core.types import Labels
 from conicfact.errors import InputError
 from conicfact.readers.numbers import is_missing
+from conicfact.readers.prose import require_harmless
 from conicfact.readers.rows import Row
 
 _Reading = tuple[list[str] | None, bool]  # a first row of numbers as names; a column of names
-_NUMBER_LIKE = re.compile(r"\W*(?:\d|inf(?:inity)?$)|(?:#.+!|#.+\?|\?+)$", re.IGNORECASE)
 
 
 @dataclass
@@ -34,6 +33,7 @@ class Square:
 
 
 def _place(row: Row, column: int) -> str:
+    column = row.origins[column] if row.origins else column
     return f"line {row.line}, column {column + row.offset + 1}"
 
 
@@ -101,6 +101,7 @@ def arrange(rows: list[Row], above: list[Row], spaced: bool) -> Square:
     """Read data rows as one matrix, given the text rows above them. Raises InputError."""
     for row in above if len(rows) == 1 else above[-1:]:
         _refuse_first_row(row, rows)
+    rows, above = _without_text_columns(rows, above)
     first, errors = min(row.start for row in rows[1:] or rows), []
     for heads, labelled in _readings(rows, above, spaced, first):
         try:
@@ -108,6 +109,33 @@ def arrange(rows: list[Row], above: list[Row], spaced: bool) -> Square:
         except InputError as error:
             errors.append(error)
     raise errors[0]
+
+
+def _without_text_columns(rows: list[Row], above: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Drop the columns of remarks, and move a column of row names to the front."""
+    first, width = min(row.start for row in rows), max(len(row.cells) for row in rows)
+    if len(rows) < 2 or not any(row.words for row in rows):
+        return rows, above
+    columns = {k: [_cell(row, k) for row in rows] for k in range(first, width)}
+    text = [k for k, cells in columns.items() if is_text_column(cells)]
+    text = [k for k in text if not all(map(is_missing, columns[k]))]
+    kept = [k for k in columns if k not in text and any(columns[k])]
+    if not set(text) - {first} or len(kept) not in (len(rows), len(rows) + 1):
+        return rows, above
+    fits = bool(above) and len(above[-1].cells) >= max(kept) + 1
+    header = [_cell(above[-1], k) for k in kept] if fits else None
+    names = row_names([columns[k] for k in text], header)
+    side = [k for k in text if columns[k] == names or (names is None and k == first)][:1]
+    side = side or [k for k in text if not fits and len(set(columns[k]) - {""}) == len(rows)][:1]
+    for k in set(text) - set(side):
+        for row in rows:
+            require_harmless(row.line, _cell(row, k))
+    order = side + kept[-len(rows) :] if side else kept
+
+    def narrowed(row: Row) -> Row:
+        return replace(row, cells=[_cell(row, k) for k in order], origins=order)
+
+    return list(map(narrowed, rows)), [narrowed(above[-1])] if fits else above
 
 
 def _read(
@@ -155,6 +183,7 @@ def _shape(rows: list[Row], columns: list[int], filled: list[list[bool]]) -> str
     }
     counts = [sum(line) for line in filled]
     if len(columns) != d:
+        _refuse_triplets(rows, columns)
         usual = max(sorted(set(counts), key=lambda count: count != d), key=counts.count)
         if d in counts or d <= 2 * usual:
             for row, count in zip(rows, counts, strict=True):
@@ -188,6 +217,20 @@ def _shape(rows: list[Row], columns: list[int], filled: list[list[bool]]) -> str
     )
 
 
+def _refuse_triplets(rows: list[Row], columns: list[int]) -> None:
+    if len(columns) != 3 or len(rows) < 4:
+        return
+    places = [(_cell(row, columns[0]), _cell(row, columns[1])) for row in rows[1:]]
+    indices = {index for place in places for index in place}
+    diagonal = {i for i, j in places if i == j} | set(rows[0].cells)
+    if len(set(places)) == len(places) and indices <= diagonal:
+        raise InputError(
+            f"lines {rows[0].line} to {rows[-1].line} look like triplets of row, column and value. "
+            "Number them from 1, and put two lines above them: '%%MatrixMarket matrix coordinate "
+            "real symmetric' (or general, if both triangles are there), and 'd d count'"
+        )
+
+
 def _refuse_first_row(row: Row, below: list[Row]) -> None:
     """Refuse a text row that is likelier the matrix's own first row than its header.
 
@@ -200,7 +243,7 @@ def _refuse_first_row(row: Row, below: list[Row]) -> None:
         raise InputError(f"{_place(row, row.start)}: the entry is missing ({lead})")
     if row.numeric[row.start] and odd and row.power is None:
         lone = len(below) == 1 and lead in row.cells
-        if lone or all(_NUMBER_LIKE.match(row.cells[k]) for k in odd):
+        if lone or all(NUMBER_LIKE.match(row.cells[k]) for k in odd):
             raise InputError(
                 f"{_place(row, odd[0])}: {row.cells[odd[0]][:40]!r} is not a number. If this "
                 "line is a header, do not start it with a number"
@@ -217,7 +260,9 @@ def _header(
         return None
     row = (matching or above)[-1]
     names = [cell for cell in row.cells if cell]
-    if row.power is not None or names[-1].endswith(("=", ":")):  # as in "A ="
+    if (
+        row.power is not None or (row.is_size(d) and not matching) or names[-1].endswith(("=", ":"))
+    ):  # as in "A ="
         return None
     if side is not None and len(names) == d + 1 and row.start <= rows[0].start:
         cornered = not (shape != "full" and spaced and names[1:] == side)

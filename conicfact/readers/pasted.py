@@ -1,19 +1,72 @@
-"""Matrices pasted from NumPy, MATLAB, Mathematica or R, rewritten as plain rows."""
+"""Matrices pasted from other programs, rewritten as plain rows. Nothing is evaluated.
+
+One rule covers them all. A paste is rows of numbers in brackets, and around them only what cannot
+change a number: a prompt, a name, and words that say "this is a matrix". The rest is refused.
+"""
 
 from __future__ import annotations
 
+import math
 import re
 
 from conicfact.errors import InputError
 
 Lines = list[tuple[int, str]]
 
-_OPENING = re.compile(r"(?:^|(?<=[=(:*]))\s*([\[{])(?=[\s\[{]*(?:$|[-+\u2212]?\.?\d|nan|Fraction))")
-_BEFORE = re.compile(r"\s*(?:>>>?|Out\[\d+\]:)?\s*(?:([\w.]+)\s*[=:])?\s*(?:[\w.]+\()*\s*")
-_AFTER = re.compile(r"[\s,;')]*(?:(?:dtype|shape)=[\w.'\"(), ]+[\s;]*)*")
-_R_INDEX = re.compile(r"\[,\d+\]|\[\d+,\]")
-_FRACTION = re.compile(r"Fraction\((-?\d+), (\d+)\)")
+PROMPT = (
+    r">>>?|(?:In|Out) ?\[\d+\](?://\w+)?(?::?=|:)|[%$]\d+ =|\(%[io]\d+\)|[io]\d+ =|sage:|\w*>|\?"
+)
+_CONSTRUCTOR = (
+    r"(?:\w+\.)*(?:(?:as)?(?:array|mat|matrix)|tensor|fmp[zq]_mat|DataFrame|MatrixForm|Symmetric"
+    r"|(?:Imm|M)utable(?:Dense)?Matrix)\s*[(\[]"
+)
+_RING_OR_SIZE = r"(?:ZZ|QQ|RR|RDF|SR|(?:Integers|Rationals)\(\)|\d+)\s*,"
+_OPENING = re.compile(r"[\[{](?=[\s\[{]*(?:$|[-+\u2212]?\.?\d|nan))")
+_BEFORE = re.compile(
+    rf"\s*(?:{PROMPT})?\s*(?:(?P<name>[\w.]+)\s*(?::=|<-|=|:))?\s*"
+    rf"(?P<calls>(?:{_CONSTRUCTOR}\s*(?:{_RING_OR_SIZE}\s*)*)*)",
+    re.IGNORECASE,
+)
+_AFTER = re.compile(
+    r"(?:[\s,;:'.$)\]]|//\s*MatrixForm|(?:dtype|shape)=[\w.'\"]*(?:\([\d, ]+\))?|\d+(?=\s*[,)])"
+    r"|(?:nrow|ncol|byrow)\s*=\s*\w+)*+"
+)
+# Other spellings of a number, or of a bracket, and what they become.
+_SPELLINGS = [
+    (r"\b(?:\w+\.)?(?:u?int\d+|float\d+|Decimal|Integer|mpf)\(['\"]?([-+\w.]+)['\"]?\)", r"\1"),
+    (r"\b(?:\w+\.)?(?:Fraction|Rational|fmpq)\((-?\d+), ?(\d+)\)", r"\1/\2"),
+    (r"(?<=\d)//(?=\d)", "/"),
+    (r"(?<=[\d.])`[\d.]*", ""),
+    (r"(?<=[\d.])\*\^", "e"),
+    (r"(?i)\bmatrix\(\s*c\(([^()]*)\)", r"matrix([\1]"),
+    (r"\bmatrix\((\[[^][]*\](?:,\s*\[[^][]*\])+)\)", r"[\1]"),
+    (r"[⎡⎢⎣⎤⎥⎦]", " "),
+]
+_LATEX = [
+    (r"\\(?:left|right)\\?[][().]|\$|(?<!\\)\\[][()]|\\(?:begin|end)\{(?:equation|align)\*?\}", ""),
+    (r"\\(?:math(?:bf|rm)|boldsymbol)\{\\?(\w+)\}|\\([A-Z]\w+)", r"\1\2"),
+    (r"\\\\(?:\[[^]]*\])?", ";"),
+    (r"\\begin\{(?:[pbB]?|small)matrix\}|\\begin\{array\}\{[^}]*\}", "["),
+    (r"\\end\{(?:[pbB]?|small)matrix\}|\\end\{array\}", "]"),
+    (r"(?<![\d}])\\[dt]?frac\{(-?\d+)\}\{(\d+)\}", r"\1/\2"),
+    (r"\s*\\(?:times|cdot)\s*10\^\{?([-+]?\d+)\}?", r"e\1"),
+    (r"\\phantom\{-\}|\\hline|\\[,;!]", ""),
+    (r"(?<=-)\s+(?=\d)", ""),
+    (r"&(?=\s*[&;\]])|(?<=[;\[])\s*&", "& NA "),
+    (r"&", ","),
+]
 _ELIDED = re.compile(r"(?:^|[\s,\[])(?:\.\.\.|…)(?:[\s,]|$)")
+
+
+def respelled(text: str) -> str:
+    """Write the numbers and the brackets of other programs in the plain way, line for line."""
+    if "\\begin{" in text:
+        for pattern, plain in _LATEX:
+            text = re.sub(pattern, plain, text)
+    if any(mark in text for mark in ("(", "//", "`", "*^", "⎡")):
+        for pattern, plain in _SPELLINGS:
+            text = re.sub(pattern, plain, text)
+    return text
 
 
 def refuse_elided(number: int, text: str) -> None:
@@ -34,24 +87,39 @@ def unbracket(lines: Lines) -> Lines:
     position = 0
     while position < len(lines):
         number, text = lines[position]
-        bracketed = "[" in text or "{" in text
-        if bracketed and _R_INDEX.search(text):
-            text = _R_INDEX.sub(" ", text)
-        opening = _OPENING.search(text) if bracketed else None
-        if opening is None or re.match(r"\[\d+\] *[A-Za-z]", text[opening.start(1) :]):
+        opening = _OPENING.search(text) if "[" in text or "{" in text else None
+        if opening and (prompt := re.match(rf"\s*(?:{PROMPT})", text)):
+            opening = _OPENING.search(text, prompt.end())
+        if opening is None or _is_prose(text, opening.start()):
             result.append((number, text))
             position += 1
             continue
-        before = _BEFORE.fullmatch(text[: opening.start(1)])
-        if before is None:
-            raise InputError(
-                f"line {number}: cannot evaluate {text[: opening.start(1)].strip()[:40]!r}"
-            )
-        rows, position = _block(lines, position, text[opening.start(1) :])
-        if before[1] or len(rows) > 1:
-            result.append((number, f"{before[1] or 'matrix'} ="))
+        lead = text[: opening.start()]
+        if (before := _BEFORE.fullmatch(lead)) is None:
+            raise InputError(f"line {number}: cannot evaluate {lead.strip()[:40]!r}")
+        rows, position = _block(lines, position, text[opening.start() :])
+        if len(rows) == 1 and "mat" in before["calls"].lower():
+            rows = _folded(*rows[0])
+        if before["name"] or len(rows) > 1:
+            result.append((number, f"{before['name'] or 'matrix'} ="))
         result += rows
     return result
+
+
+def _is_prose(text: str, start: int) -> bool:
+    """Say whether a bracket belongs to a citation, an index, or the size under a printed table."""
+    if re.match(r"\[\d+\] *[A-Za-z]|\[\d+ rows", text[start:]):
+        return True
+    return bool(re.match(r"[\[{]\d+[\]}]", text[start:])) and not _BEFORE.fullmatch(text[:start])
+
+
+def _folded(number: int, text: str) -> Lines:
+    """Fold a flat list into rows. For a symmetric matrix, rows and columns are the same."""
+    cells = text.split()
+    d = math.isqrt(len(cells))
+    if d * d != len(cells):
+        return [(number, text)]
+    return [(number, " ".join(cells[k : k + d])) for k in range(0, len(cells), d)]
 
 
 def _block(lines: Lines, position: int, text: str) -> tuple[Lines, int]:
@@ -62,7 +130,7 @@ def _block(lines: Lines, position: int, text: str) -> tuple[Lines, int]:
     while True:
         number = lines[position][0]
         continued = deepest <= 1 and text.rstrip().endswith("...")  # MATLAB's continuation
-        text = _FRACTION.sub(r"\1/\2", text.rstrip()[:-3] if continued else text)
+        text = text.rstrip()[:-3] if continued else text
         refuse_elided(number, text)
         pieces = re.split(r"([\[\]{};])", text)
         for k, piece in enumerate([*pieces, "" if continued else "\n"]):

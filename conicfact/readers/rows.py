@@ -8,11 +8,11 @@ from functools import cached_property
 
 from conicfact.core.limits import MAX_D
 from conicfact.errors import InputError
-from conicfact.readers.numbers import is_missing, is_number
+from conicfact.readers.numbers import are_plain, is_missing, is_number
 
 MAX_ROWS = 20_000
 MAX_CELLS = 4_000_000
-_FACTOR = re.compile(r"1(?:\.0*)?e([+-]?\d{1,3}) ?\*")
+_FACTOR = re.compile(r"(?:\w+ ?= ?)?(?:1(?:\.0*)?e|10 ?\^)([+-]?\d{1,3}) ?[*×](?: ?\.\.\.)?")
 
 
 @dataclass
@@ -23,10 +23,13 @@ class Row:
     cells: list[str]
     after_gap: bool = False  # whether a blank row comes before it
     offset: int = 0  # cells that were joined into the first
+    origins: list[int] | None = None  # where each cell stood, if columns were dropped or moved
 
     @cached_property
     def numeric(self) -> list[bool]:
         """Which cells are numbers."""
+        if are_plain(self.cells[1:]):
+            return [is_number(self.cells[0])] + [True] * (len(self.cells) - 1)
         return [is_number(cell) for cell in self.cells]
 
     @property
@@ -34,15 +37,26 @@ class Row:
         """The index of the first cell that is not blank."""
         return next(k for k, cell in enumerate(self.cells) if cell)
 
+    @property
+    def text(self) -> str:
+        """The cells, joined by spaces."""
+        return " ".join(cell for cell in self.cells if cell)
+
+    def is_size(self, d: int) -> bool:
+        """Say whether it gives the size, as "3", "3 3", or "3 0" above a catalogue's triangle."""
+        return self.text in (f"{d}", f"{d} {d}", f"{d} 0")
+
     @cached_property
     def power(self) -> int | None:
         """The exponent, if this is the common factor that MATLAB prints above a matrix."""
-        match = _FACTOR.fullmatch(" ".join(self.cells[:3]).strip())
+        match = _FACTOR.fullmatch(self.text) if len(self.cells) < 8 else None
         return int(match[1]) if match else None
 
     @cached_property
     def words(self) -> int:
         """How many cells after the first are neither numbers nor missing."""
+        if all(self.numeric[self.start + 1 :]):
+            return 0
         rest = zip(self.cells[self.start + 1 :], self.numeric[self.start + 1 :], strict=True)
         return sum(not (number or is_missing(cell)) for cell, number in rest)
 
@@ -80,6 +94,6 @@ def require_modest(rows: int, width: int) -> None:
     """Refuse a table that is far too long to be a matrix."""
     if rows > MAX_ROWS or rows * width > MAX_CELLS:
         raise TooLarge(
-            f"with {rows:,} rows or more it is past the limit of d = {MAX_D}. It looks like a "
-            "table of observations: take its covariance first, as in np.cov(X, rowvar=False)"
+            f"with {rows:,} rows or more it is past the limit of d = {MAX_D}. If they are "
+            "observations, take their covariance first; give a sparse matrix as Matrix Market"
         )

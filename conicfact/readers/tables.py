@@ -11,7 +11,11 @@ from conicfact.errors import InputError
 from conicfact.readers import numbers
 from conicfact.readers.found import Found
 from conicfact.readers.layout import Square, arrange
+from conicfact.readers.numbers import Style, is_number
+from conicfact.readers.prose import not_understood, require_harmless
 from conicfact.readers.rows import Row
+
+_OPERATORS = {"=", "<-", ":=", "*", "/", "×", "·"}
 
 
 @dataclass
@@ -21,6 +25,7 @@ class Table:
     rows: list[Row]
     above: list[Row] = field(default_factory=list)
     spaced: bool = False  # split on spaces, so that a title has many cells
+    doubt: InputError | None = None  # about the lines beside it
 
     @cached_property
     def square(self) -> Square | InputError:
@@ -39,17 +44,19 @@ class Table:
         """Return some of the rows as a table of their own."""
         return Table(self.rows[start:stop], [] if start else self.above, self.spaced)
 
-    def found(self, name: str, decimal: str | None, european: bool) -> Found:
+    def found(self, name: str, style: Style, european: bool) -> Found:
         """Offer it to the caller."""
 
         def square() -> Square:
             if isinstance(self.square, InputError):
                 raise self.square
+            if self.doubt is not None:
+                raise self.doubt
             return self.square
 
         def load() -> Any:
             power = sum(row.power or 0 for row in self.above)
-            values = numbers.parse(square().cells, square().place, decimal, european, power)
+            values = numbers.parse(square().cells, square().place, style, european, power)
             return labelled(values, square().labels)
 
         about = f"lines {self.rows[0].line} to {self.rows[-1].line}"
@@ -103,11 +110,7 @@ def _trimmed(table: Table) -> Table:
             part = Table(rows[start:end], table.above + rows[:start], table.spaced)
             if end - start > 1 and part.is_valid:
                 return part
-        size = [cell for cell in rows[start].cells if cell]
-        # Some programs write the dimension above the matrix.
-        if not _is_note(rows[start]) and not (
-            len(size) <= 2 and set(size) == {str(stop - start - 1)}
-        ):
+        if not _is_note(rows[start]) and not rows[start].is_size(stop - start - 1):
             break
     return table
 
@@ -143,11 +146,86 @@ def find_tables(rows: list[Row], spaced: bool = False) -> list[Table]:
     """Return the tables, valid or not, leaving out stray numbers beside a real one."""
     tables = [part for table in _runs(rows, spaced) for part in _split(table)]
     real = [t for t in tables if len(t.rows) > 1 and not all(map(_is_note, t.rows))]
-    return real or [t for t in tables if not t.is_valid] or tables
+    offered = real or [t for t in tables if not t.is_valid] or tables
+    used = {id(row) for table in offered for row in table.rows}
+    skipped = [row for row in rows if id(row) not in used]
+    # A named vector, such as a mean, is another variable of the file.
+    named = [t for t in tables if sum(t.rows[0].numeric) > 1 and (t.above or t.rows[0].has_label)]
+    vectors = {id(t.rows[0]) for t in named if len(t.rows) == 1}
+    try:
+        _check_skipped([row for row in skipped if id(row) not in vectors], offered)
+    except InputError as error:
+        for table in offered:
+            table.doubt = error
+    for table in offered:
+        table.doubt = _doubt_about_edges(table, skipped) or table.doubt
+    return _unless_wrapped(offered)
+
+
+def _check_skipped(skipped: list[Row], tables: list[Table]) -> None:
+    """Raise InputError unless each row is understood, or could not change any numbers."""
+    understood = set()
+    for table in tables:
+        labels = set(getattr(table.square, "labels", None) or ())
+        for row in table.above:
+            is_header = labels and len(labels & set(row.cells)) >= len(labels) - 1 > 0
+            is_header = is_header and not _OPERATORS & set(row.cells)
+            if is_header or row.power is not None or labels == {row.text}:
+                understood.add(id(row))
+    sizes = {len(table.rows) for table in tables}
+    for row in skipped:
+        if id(row) in understood or any(map(row.is_size, sizes)):
+            continue
+        if row.is_data and not (_is_note(row) and row.text[-1].isdigit()):
+            raise not_understood(row.line, row.text)
+        require_harmless(row.line, row.text)
+
+
+def _doubt_about_edges(table: Table, skipped: list[Row]) -> InputError | None:
+    """Find text that may be a row of the matrix, without which the rest still looks like one."""
+    square, top, bottom = table.square, table.rows[0], table.rows[-1]
+    if isinstance(square, InputError):
+        return None
+    if len(square.cells) == 1:
+        words = [cell for row in [*skipped, top] for cell in row.cells if not is_number(cell)]
+        words = [word for word in words if word and not word.endswith("=")]
+        assigned = table.above and table.above[-1].text.endswith("=")
+        if words and not assigned and not (square.labels and words.count(square.labels[0]) == 2):
+            return InputError(f"line {top.line}: one number among words is not a matrix")
+        return None
+    for row in skipped:
+        under, over = row.line == bottom.line + 1, row.line == top.line - 1
+        if square.shape == "lower" and over and top.has_label and len(row.cells) == 1:
+            return InputError(
+                f"line {row.line}: {row.text[:40]!r} may be the first row of a triangle whose "
+                "diagonal is missing. If it is a title, put a blank line under it"
+            )
+        longer = square.shape == "lower" and len(row.cells) == len(bottom.cells) + 1
+        alike = square.rows[0].origins and len(row.cells) == len(bottom.cells)
+        shorter = square.shape in ("upper", "flush") and len(row.cells) == 1 and bottom.has_label
+        if under and (longer or alike or shorter):
+            return InputError(
+                f"line {row.line}: {row.text[:40]!r} stands where the next row of numbers would. "
+                "If it is a remark, put a blank line above it"
+            )
+    return None
+
+
+def _unless_wrapped(tables: list[Table]) -> list[Table]:
+    """Report side-by-side parts of one matrix as that, and not as several bad tables."""
+    d = len(tables[0].rows) if tables else 0
+    parts = len(tables) > 1 and all(not t.is_valid and len(t.rows) == d for t in tables)
+    if not parts or sum(sum(table.rows[0].numeric) for table in tables) != d:
+        return tables
+    tables[0].square = InputError(
+        f"lines {tables[0].rows[0].line} to {tables[-1].rows[-1].line} look like one matrix whose "
+        "columns were wrapped, under headers that do not fit. Print it wider"
+    )
+    return tables[:1]
 
 
 def offer(
-    tables: list[Table], decimal: str | None, european: bool = False, sheet: str = ""
+    tables: list[Table], style: Style, european: bool = False, sheet: str = ""
 ) -> list[Found]:
     """Name the tables: by their titles where those tell them apart, else by number."""
     titles = [table.title for table in tables]
@@ -156,5 +234,5 @@ def offer(
     if sheet:
         titles = [sheet] if len(tables) == 1 else [f"{sheet}/{title}" for title in titles]
     return [
-        table.found(title, decimal, european) for table, title in zip(tables, titles, strict=True)
+        table.found(title, style, european) for table, title in zip(tables, titles, strict=True)
     ]

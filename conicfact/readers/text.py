@@ -5,29 +5,43 @@ from __future__ import annotations
 import csv
 import re
 
+from conicfact.core.limits import MAX_D
 from conicfact.errors import InputError
 from conicfact.readers.found import Found
-from conicfact.readers.numbers import is_missing, is_number
-from conicfact.readers.pasted import Lines, refuse_elided, unbracket
+from conicfact.readers.numbers import MAX_DIGITS, Style, is_missing, is_number
+from conicfact.readers.pasted import Lines, refuse_elided, respelled, unbracket
 from conicfact.readers.rows import MAX_ROWS, Row, TooLarge, make_row, require_modest
 from conicfact.readers.tables import Table, find_tables, offer
+from conicfact.readers.wrapped import unwrap
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a tie goes to the earlier one
-_COMMENT = re.compile(
-    r"\s*\"?(?:#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)|%|//)"
-)  # not Excel's errors
-_TRAILING = re.compile(r"(?<=[\d.\];,)])\s+(?:#(?!N/A)|//|%\s*[A-Za-z])[^\t,;]*(?:, [A-Za-z].*)?$")
+COMMENT = re.compile(
+    r"\s*\"?(?:#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!|#+[,;\t]|#+$)|%(?!\d+ =)|//)"
+)  # not Excel's errors, nor PARI's prompt
+_KNITTED = re.compile(r"^(?:##|#>)(?: |$)", re.MULTILINE)
+_TRAILING = re.compile(
+    r"(?:(?<=[\d.\];,)])\s+|(?<=\[)|(?<=\];))"
+    r"(?:#(?![A-Z/0]+[!?]|N/A)|//|%\s*[A-Za-z])[^\t,;]*(?:, [A-Za-z].*)?$"
+)
 _RULE = re.compile(r"[\s|:+=_-]*[=_-]{3}[\s|:+=_-]*")
 _SAMPLE = 25
+_LONGEST_LINE = 10**6
+_ENDLESS = re.compile(rf"(?<!\d)\d{{{MAX_DIGITS + 1}}}")
 
 
 def _lines(text: str) -> Lines:
     lines: Lines = []
     heading = ""
-    pieces = text.rstrip().split("\n", 5 * MAX_ROWS)
-    require_modest(len(pieces) // 5 + 1, 1)
+    require_modest(text.count("\n", 0, len(text.rstrip())) // 5 + 1, 1)
+    if text.count("[") + text.count("{") + text.count(";") // 100 > 5 * MAX_ROWS:
+        require_modest(5 * MAX_ROWS, 1)
+    if len(_KNITTED.findall(text[: 10**6])) == len(text[: 10**6].strip().splitlines()):
+        text = _KNITTED.sub("", text)  # knitr puts this before every line of output
+    pieces = respelled(text).rstrip().split("\n")
     for number, line in enumerate(pieces, 1):
-        if _COMMENT.match(line):
+        if line.strip("# ") == "" and line:
+            continue
+        if COMMENT.match(line):
             # "%fat" is a row's name, not a comment, when the header has it.
             name = re.split(r"[\t;,]", line, maxsplit=1)[0].strip(' "')
             if len(name) < 2 or name not in [c.strip(' "') for c in re.split(r"[\t;,]", heading)]:
@@ -72,12 +86,20 @@ def _ranked_separators(lines: Lines) -> list[str]:
     """Order the separators by how many of a sample of lines they split into clean numbers."""
     filled = [(number, line) for number, line in lines if line.strip()]
     sample = filled[:_SAMPLE] + filled[_SAMPLE:][-_SAMPLE:]
+    for number, line in filled:
+        if len(line) > MAX_DIGITS and _ENDLESS.search(line[:_LONGEST_LINE]):
+            raise InputError(f"line {number}: a number has more than {MAX_DIGITS:,} digits")
+        if len(line) > _LONGEST_LINE:
+            raise TooLarge(f"line {number} is past the limit of {_LONGEST_LINE:,} characters")
     scores = {}
     for separator in _SEPARATORS:
-        rows = [_row(n, line[:1_000_000], separator) for n, line in sample if separator in line]
+        rows = [_row(n, line, separator) for n, line in sample if separator in line]
         data = [row for row in rows if row and row.is_data and len(row.cells) > 1]
         if data:
             require_modest(len(filled), max(len(row.cells) for row in data))
+            wide = [row.cells[row.start] for row in data if sum(row.numeric) > MAX_D]
+            if len(set(wide)) < len(wide):  # so the first column does not number the rows
+                raise TooLarge(f"its rows have more than {MAX_D} numbers, which is the limit on d")
             scores[separator] = sum(1.0 if row.words == 0 else 0.5 for row in data)
     best = max(scores.values(), default=0)
     close = [separator for separator in scores if 2 * scores[separator] >= best]
@@ -99,9 +121,9 @@ def _tables(lines: Lines, separator: str) -> list[Table]:
     return find_tables(rows, separator == " ")
 
 
-def text_tables(text: str, decimal: str | None) -> list[Found]:
+def text_tables(text: str, style: Style) -> list[Found]:
     """Find the matrices in a text."""
-    lines = unbracket(_lines(text))
+    lines = unbracket(unwrap(_lines(text)))
     readings: list[list[Found]] = []
     for separator in _ranked_separators(lines):
         try:
@@ -112,7 +134,7 @@ def text_tables(text: str, decimal: str | None) -> list[Found]:
             if not readings:
                 raise
             continue
-        readings.append(offer(tables, decimal, separator == ";"))
+        readings.append(offer(tables, style, separator == ";"))
         if tables and all(t.is_valid and (len(t.rows) > 1 or len(readings) == 1) for t in tables):
             return readings[-1]
     return readings[0]
