@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import operator
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from pickle import PicklingError
 from typing import Any
 
 from conicfact.core.clock import progress_bar
-from conicfact.core.threads import one_thread
+from conicfact.core.threads import one_thread, quiet
 from conicfact.errors import InputError, UndecidedError
 
 
@@ -80,6 +79,5 @@ def _in_parallel(
         for item in finished:  # noqa: UP028 (`yield from` would close it outside the filter below)
             yield item
     finally:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # joblib remarks on the jobs that Ctrl-C cancelled
+        with quiet():  # joblib remarks on the jobs that Ctrl-C cancelled
             getattr(finished, "close", list)()

@@ -110,7 +110,7 @@ class Alternation:
             return Fit(significant(weights), B, accuracy, spare=2 * packed_size(self.d))
 
         B = pool.converge(fitter, self.clock, 500).B
-        return None if B is None else (B + B.T) / (2 * np.abs(B).max())
+        return None if B is None or not B.any() else (B + B.T) / (2 * np.abs(B).max())
 
 
 def _integer_versions(B: Floats) -> Iterator[Objects]:

@@ -5,6 +5,7 @@ Both forms come from one source and do the same float operations, so they give t
 
 from __future__ import annotations
 
+import pickle
 import threading
 import time
 from collections.abc import Callable
@@ -50,6 +51,13 @@ class Kernel:
         import numba
 
         try:
-            self.compiled = numba.njit(self.signature, cache=True, nogil=True)(self.function)
-        except (RuntimeError, OSError):  # nowhere to keep the cache
-            self.compiled = numba.njit(self.signature, nogil=True)(self.function)
+            compiled = numba.njit(cache=True, nogil=True)(self.function)
+            try:
+                compiled.compile(self.signature)
+            except (EOFError, pickle.UnpicklingError):
+                compiled.recompile()  # this empties a damaged cache
+                compiled.compile(self.signature)
+            compiled.disable_compile()
+        except Exception:  # nowhere to keep the cache, or no way to mend it
+            compiled = numba.njit(self.signature, nogil=True)(self.function)
+        self.compiled = compiled

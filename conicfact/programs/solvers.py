@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,6 +14,7 @@ import numpy as np
 
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.packing import packed_size
+from conicfact.core.threads import quiet
 from conicfact.errors import InputError, UndecidedError
 
 _DEFAULTS: dict[str, dict[str, Any]] = {
@@ -22,12 +22,18 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000},
 }
 _SECONDS_PER_FLOP = 1e-9  # in a solver's sparse factorization
-_TIME_OPTION = {
-    "SCS": "time_limit_secs",
-    "CLARABEL": "time_limit",
-    "HIGHS": "time_limit",
-    "OSQP": "time_limit",
-    "GUROBI": "TimeLimit",
+# Where each solver keeps its time limit: a nested dict's name or None, the key, and its unit.
+_TIME_OPTION: dict[str, tuple[str | None, str, int]] = {
+    "SCS": (None, "time_limit_secs", 1),
+    "CLARABEL": (None, "time_limit", 1),
+    "HIGHS": ("highs_options", "time_limit", 1),
+    "OSQP": (None, "time_limit", 1),
+    "GUROBI": (None, "TimeLimit", 1),
+    "SCIPY": ("scipy_options", "time_limit", 1),
+    "SCIP": ("scip_params", "limits/time", 1),
+    "GLPK": ("glpk", "tm_lim", 1000),
+    "GLPK_MI": (None, "tm_lim", 1000),
+    "MOSEK": ("mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME", 1),
 }
 
 
@@ -74,13 +80,12 @@ class Solver:
         clock.check()
         start = time.perf_counter()
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # "may be inaccurate": everything is verified
+            with quiet():  # "may be inaccurate": everything is verified
                 data, chain, inverse = problem.get_problem_data(
                     self.name, ignore_dpp=True, solver_opts=dict(self.options)
                 )
                 compiled = time.perf_counter()
-                reserve = _overrun(self.name, data)
+                reserve = self._reserve(data)
                 clock.check(reserve)
                 options = self._options(clock.left - reserve)
                 verbose = bool(options.pop("verbose", False))
@@ -119,14 +124,23 @@ class Solver:
             **({} if "eps" in self.options else _DEFAULTS.get(self.name, {})),
             **self.options,
         }
-        if math.isfinite(seconds):
-            seconds = max(seconds, 1e-3)
-            if key := _TIME_OPTION.get(self.name):
-                options[key] = min(seconds, options.get(key) or math.inf)
-            elif self.name == "SCIPY":
-                given = options.get("scipy_options", {})
-                options["scipy_options"] = {"method": "highs", "time_limit": seconds, **given}
+        if self.name == "SCIPY":
+            options["scipy_options"] = {"method": "highs", **options.get("scipy_options", {})}
+        if math.isfinite(seconds) and self.name in _TIME_OPTION:
+            nest, key, unit = _TIME_OPTION[self.name]
+            holder = options if nest is None else dict(options.get(nest, {}))
+            given = [place.pop(key, None) or math.inf for place in (options, holder)]
+            limit = min(max(seconds, 1e-3) * unit, *given)
+            holder[key] = float(limit) if unit == 1 else math.ceil(limit)
+            options |= {} if nest is None else {nest: holder}
         return options
+
+    def _reserve(self, data: Any) -> float:
+        """Return the time that must be left for a solve to start."""
+        if self.name in _TIME_OPTION:
+            return _overrun(self.name, data)
+        # It cannot be stopped, so expect it to take longer than any of its solves so far.
+        return 1.5 * max((report.solve_time for report in self.log), default=0.0)
 
 
 def _overrun(name: str, data: Any) -> float:
