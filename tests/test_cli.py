@@ -57,6 +57,31 @@ def test_exit_codes_and_messages(line, code, text, capsys):
     assert isinstance(json.loads(capsys.readouterr().out), dict)
 
 
+@pytest.mark.parametrize(("form", "m"), [("%.1f", 3), ("%.20f", 5), ("%.18e", 5)])
+def test_short_decimals_are_exact_and_printed_doubles_are_floats(form, m, capsys):
+    np.savetxt("typed.csv", [[0.7, -1.6], [-1.6, 3.8]], form, delimiter=",")
+    assert main(["factor", "typed.csv"]) == 0
+    printed = capsys.readouterr().out
+    assert f"least m = {m}, proved" in printed and ("m = 3 fits within" in printed) == (m == 5)
+
+
+@pytest.mark.parametrize(
+    ("floats", "copy", "code", "text"),
+    [
+        ([[26, 5], [5, 2]], "26 5\n5 2", 0, "the one in own.txt"),
+        ([[26, 5], [5, 2]], "26 5\n5 2.1", 1, "row 2, column 2 is 2 in the result, but 2.1"),
+        ([[2.6, 0.5], [0.5, 0.2]], "2.6 .5\n.5 .2", 0, "2.6  0.5"),
+        ([[0.7, -1.6], [-1.6, 3.8]], ".7 -1.6\n-1.6 3.8", 1, "fail on the exact decimals"),
+    ],
+)
+def test_verify_compares_with_the_referees_copy(floats, copy, code, text, capsys):
+    cf.factorize(floats).save("r.json")
+    with open("own.txt", "w") as stream:
+        stream.write(copy)
+    assert main(["verify", "r.json", "--matrix", "own.txt"]) == code
+    assert text in capsys.readouterr().out
+
+
 def test_json_holds_the_factorization(capsys):
     main(["factor", "iris.csv", "--json"])
     found = json.loads(capsys.readouterr().out)

@@ -25,8 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # not every terminal has ≤ and α
     try:
         from conicfact.cli.commands import run
+        from conicfact.cli.outputs import json_alone
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), json_alone(args):
             warnings.showwarning = _note
             code = run(args)
         sys.stdout.flush()

@@ -14,9 +14,9 @@ _FILE = "a text table, .npy, .npz, .mtx, .mat, .json or .xlsx file; - for standa
 
 
 def number(text: str) -> Fraction | float:
-    """Read a decimal, or a fraction such as 35/6."""
+    """Read a decimal, or a fraction such as 35/6, exactly."""
     try:
-        return Fraction(text) if "/" in text else float(text)
+        return Fraction(text) if "/" in text or 1e-300 < float(text) < 1e300 else float(text)
     except ZeroDivisionError:
         raise ValueError(text) from None
 
@@ -25,6 +25,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading files").add_argument
     add("--name", help="which matrix of a file that holds several: its name or position")
     add("--mirror", action="store_true", help="fill a triangle of zeros from the other one")
+    add("--symmetrize", action="store_true", help="average triangles that differ by rounding")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", help="the text's encoding, if it is not Unicode")
 
@@ -89,7 +90,9 @@ def parser() -> argparse.ArgumentParser:
 
     command = new("verify", "recheck every claim of a saved result, with no solver")
     command.add_argument("file", metavar="FILE")
+    command.add_argument("--matrix", metavar="FILE", help="your own copy, to compare with")
     _limit(command, 600)
+    _reading(command)
     _output(command)
 
     command = new("bounds", "bound the least m of a matrix, with no search")

@@ -14,8 +14,8 @@ from conicfact.cli import options, outputs
 from conicfact.cli.arguments import OUTSIDE, SUCCESS, UNDECIDED
 from conicfact.cli.demo import demo
 from conicfact.cli.sweep import sweep
-from conicfact.errors import NotInConeError, UndecidedError
-from conicfact.results import saved
+from conicfact.cli.verify import verify
+from conicfact.errors import NotInConeError
 from conicfact.steps.bounds import bounds
 
 
@@ -29,23 +29,6 @@ def _factor(args: Namespace) -> int:
         return OUTSIDE
     outputs.deliver(args, result, "factored")
     return SUCCESS
-
-
-def _verify(args: Namespace) -> int:
-    result, intact = saved.open_saved(args.file)
-    faults = [] if intact else [saved.EDITED]
-    try:
-        faults += result._faults(args.time_limit)
-    except UndecidedError:
-        if intact:
-            raise
-    claim = "" if faults else result._content()[0][0]
-    text = "\n".join(f"FAILED: {fault}" for fault in faults) or f"verified. {claim}"
-    fields = {"status": "failed" if faults else "verified", "claim": claim, "faults": faults}
-    if not faults:
-        outputs.draw(args, lambda ax: outputs.picture_of(result, ax))
-    outputs.show(args, text, lambda: fields)
-    return OUTSIDE if faults else SUCCESS
 
 
 def _bounds(args: Namespace) -> int:
@@ -100,7 +83,7 @@ def run(args: Namespace) -> int:
     commands = {
         "demo": demo,
         "factor": _factor,
-        "verify": _verify,
+        "verify": verify,
         "bounds": _bounds,
         "threshold": _threshold,
         "contains": _contains,

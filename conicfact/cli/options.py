@@ -8,6 +8,7 @@ from typing import Any
 
 from conicfact.errors import InputError
 from conicfact.readers.found import Found
+from conicfact.readers.numbers import Style
 from conicfact.readers.reading import Source
 
 
@@ -33,7 +34,7 @@ def factor_options(args: Namespace) -> dict[str, Any]:
 
 def open_file(path: str, args: Namespace) -> Source:
     """Open a file with the reading flags."""
-    return Source(path, args.mirror, args.decimal, args.encoding)
+    return Source(path, Style(args.decimal, None), args.encoding, args.mirror, args.symmetrize)
 
 
 def one_matrix(args: Namespace) -> Any:

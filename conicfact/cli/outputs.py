@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
+import os
+import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +46,30 @@ def check_targets(args: Namespace) -> None:
 
 def show(args: Namespace, text: str, fields: Callable[[], dict[str, Any]]) -> None:
     """Print the text, or with --json the fields."""
-    print(json.dumps(fields()) if args.json else text)
+    if args.json:
+        args.printed = json.dumps(fields())
+    else:
+        print(text)
+
+
+@contextmanager
+def json_alone(args: Namespace) -> Iterator[None]:
+    """With --json, send what solvers print to standard error, and print the object last."""
+    if not getattr(args, "json", False):
+        yield
+        return
+    sys.stdout.flush()
+    own = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        with suppress(OSError, TypeError):  # C libraries have a buffer of their own
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(own, 1)
+        os.close(own)
+    print(args.printed)
 
 
 def draw(args: Namespace, picture: Callable[[Any], Any]) -> None:

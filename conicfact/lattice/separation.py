@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -111,6 +110,17 @@ def plans_for(B: Objects, m: int, level: int = 0) -> Plans:
     return plans
 
 
+def are_valid(plans: Plans, B: Objects) -> bool:
+    """Say whether each shift is ≥ 0 and makes its block definite, and each basis spans ℤᵈ."""
+    for rows, plan in plans.items():
+        if not rows or max(rows) >= len(B) or abs(rational.to_flint(plan.basis).det()) != 1:
+            return False
+        Q = rational.over_one_denominator(B[np.ix_(rows, rows)] + np.diag(plan.shift))[0]
+        if min(plan.shift) < 0 or rational.semidefinite_rank(Q) != len(rows):
+            return False
+    return True
+
+
 def _without_enumerating(B: Objects, m: int, level: int, clock: Clock) -> Ints | None:
     d = len(B)
     none = np.zeros((0, d), dtype=np.int64)
@@ -159,9 +169,7 @@ def _by_enumerating(
 
 def _ellipsoid(B: Objects, plan: Plan, m: int, level: int) -> ellipsoid.Ellipsoid | None:
     D, factor = rational.over_one_denominator(plan.shift)
-    with suppress(ZeroDivisionError):  # a saved basis may be singular
-        return ellipsoid.build(B * factor, D, plan.basis, m, (level - 1) * factor + 1)
-    return None
+    return ellipsoid.build(B * factor, D, plan.basis, m, (level - 1) * factor + 1)
 
 
 def _best_plan(

@@ -16,7 +16,7 @@ from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.outcomes import Separator
 from conicfact.core.types import Labels, Objects
 from conicfact.errors import InputError, UndecidedError
-from conicfact.lattice.separation import Plans, violators
+from conicfact.lattice.separation import Plans, are_valid, violators
 from conicfact.results import display
 from conicfact.results.base import VERIFY_SECONDS, Result
 
@@ -53,7 +53,7 @@ class Certificate(Result):
     A: NDArray[Any] | None = None
     labels: Labels = None
     source: str | None = None
-    _plans: Plans = field(default_factory=dict)
+    _plans: Plans = field(default_factory=dict, init=False)
 
     def verify(self, A: Any = None, *, time_limit: float | None = VERIFY_SECONDS) -> bool:
         """Check both inequalities exactly, with no solver.
@@ -92,6 +92,8 @@ class Certificate(Result):
             return ["the certificate's m is not a positive integer within the limit"]
         if matrix.pairing(B) >= 0:
             return ["tr(BA) is not negative"]
+        if not are_valid(self._plans, B):
+            return ["a saved shift or basis does not fit B"]
         found = violators(B, int(self.m), Clock(check_time(time_limit)), plans=self._plans)
         return [f"zᵀBz < 0 at z = {z.tolist()}" for z in found[:1]]
 

@@ -14,6 +14,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from conicfact.core.types import Labels
+from conicfact.results.codec import encode_number
 
 _ROWS, _COLUMNS = 21, 12
 _SPELLED = str.maketrans(
@@ -44,8 +45,19 @@ def excerpt(
     return cells + [["…"] * len(cells[0])] * (len(body) > _ROWS)
 
 
-def _short(entry: int) -> str:
-    return str(entry) if abs(entry) < 10**24 else f"({entry.bit_length()} bits)"
+def number(entry: Any) -> str:
+    """Write a float by its shortest digits, and an exact number as an integer, decimal or p/q."""
+    if isinstance(entry, float):
+        return repr(float(entry)).removesuffix(".0")
+    top, bottom = Fraction(entry).as_integer_ratio()
+    if bottom % 5 == 0 and 10**15 % bottom == 0 and abs(top) < 10**15:
+        return f"{decimal.Context(40).divide(top, bottom):f}"
+    return str(encode_number(Fraction(entry)))
+
+
+def _short(entry: Any) -> str:
+    text = number(entry)
+    return text if len(text) <= 25 else f"≈{decimal.Context(7).divide(*entry.as_integer_ratio()):g}"
 
 
 def as_text(lines: Sequence[str], cells: list[list[str]]) -> str:

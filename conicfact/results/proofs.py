@@ -16,7 +16,7 @@ from conicfact.core.dominance import leaves_dominant
 from conicfact.core.matrices import Symmetric, blocks
 from conicfact.core.spectrum import Interval
 from conicfact.core.types import Floats, Ints, Objects
-from conicfact.lattice.separation import Plans, violators
+from conicfact.lattice.separation import Plans, are_valid, violators
 
 SUM_ACCURACY = Fraction(1, 10**6)  # relative
 
@@ -78,11 +78,11 @@ class SumProof:
     m: int
     B: Objects
     level: int
-    plans: Plans = field(default_factory=dict)
+    plans: Plans = field(default_factory=dict, init=False)
 
     def holds(self, matrix: Symmetric, alpha: Floats, clock: Clock) -> bool:
         """Check it exactly, and that Σα reaches the bound to within `SUM_ACCURACY`."""
-        if len(self.B) != matrix.d or self.level < 1:
+        if len(self.B) != matrix.d or self.level < 1 or not are_valid(self.plans, self.B):
             return False
         total = sum(map(Fraction, alpha.tolist()), Fraction(0))
         if matrix.pairing(self.B) > total * (1 + SUM_ACCURACY) * self.level:

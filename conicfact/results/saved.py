@@ -178,10 +178,9 @@ def _certificate(document: Document | None, A: Any, labels: Labels = None) -> Ce
     if document is None:
         return None
     source = _field({"source": None} | document, "source", str, None)
-    plans = saved_proofs.decode_plans(document.get("plans", []))
-    return Certificate(
-        _form(document["B"]), limits.check_m(document["m"]), A, labels, source, plans
-    )
+    proof = Certificate(_form(document["B"]), limits.check_m(document["m"]), A, labels, source)
+    proof._plans.update(saved_proofs.decode_plans(document.get("plans", [])))
+    return proof
 
 
 def _threshold(document: Document) -> Threshold:

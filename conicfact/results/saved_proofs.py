@@ -99,6 +99,6 @@ def decode_proofs(document: dict[str, Any], Z: Ints) -> dict[str, Any]:
         if (B := integer_matrix(codec.decode_array(entry["B"], 2))) is None:
             raise ValueError("B is not a symmetric matrix of integers")
         level = check_integer("level", codec.decode_number(entry["level"]), 1)
-        plans = decode_plans(entry["plans"])
-        proofs["_largest_sum"] = SumProof(check_m(entry["m"]), B, level, plans)
+        proofs["_largest_sum"] = SumProof(check_m(entry["m"]), B, level)
+        proofs["_largest_sum"].plans.update(decode_plans(entry["plans"]))
     return proofs

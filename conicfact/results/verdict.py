@@ -18,7 +18,7 @@ from conicfact.errors import UndecidedError
 from conicfact.lattice.separation import violators
 from conicfact.results.base import Result
 from conicfact.results.certificate import Certificate, integer_matrix
-from conicfact.results.display import outward
+from conicfact.results.display import number, outward
 from conicfact.results.guarantees import proves
 
 
@@ -133,4 +133,7 @@ class Containment(Result):
             self.holds
         ]
         status = "undecided" if self.holds is None else "proved"
-        return [f"For d = {self.d}, K({self.c}) {verb} Z({self.m}): {status}", self.reason], []
+        return [
+            f"For d = {self.d}, K({number(self.c)}) {verb} Z({self.m}): {status}",
+            self.reason,
+        ], []
