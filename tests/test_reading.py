@@ -402,3 +402,12 @@ def test_exact_decimals_and_a_last_digit(read):
     with pytest.raises(cf.InputError, match="--symmetrize"):
         read(uneven)
     assert read(uneven, symmetrize=True, exact=True)[0, 1] == Fraction("1.23456785")
+
+
+def test_a_huge_sheet_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    monkeypatch.setattr("openpyxl.load_workbook", None)
+    with zipfile.ZipFile(tmp_path / "huge.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/workbook.xml", "")
+        book.writestr("xl/worksheets/sheet1.xml", (b"<row>" + b"<c><v>1</v></c>" * 1000) * 4100)
+    with pytest.raises(cf.InputError, match="past the limit"):
+        cf.read_matrix(tmp_path / "huge.xlsx")

@@ -20,18 +20,15 @@ _UNCOMPUTED = re.compile(rb'<c r="(\w+)"[^>]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>
 
 def _inspect(archive: zipfile.ZipFile) -> None:
     """Refuse from the raw XML what openpyxl would take long over, or would read as blanks."""
-    from openpyxl.utils import column_index_from_string
-
     for name in archive.namelist():
         if not name.startswith("xl/worksheets/sheet"):
             continue
         with archive.open(name) as stream:
-            rows, width, tail = 0, 1, b""
+            rows, cells, tail = 0, 0, b""
             while chunk := stream.read(2**22):
-                rows += sum(b"<v>" in row or b"<is>" in row for row in chunk.split(b"<row ")[1:])
-                ends = re.findall(rb'<c r="([A-Z]+)\d+"[^>]*>(?:<v>|<is>)', chunk[: 2**17])
-                width = max([width, *(column_index_from_string(e.decode()) for e in set(ends))])
-                require_modest(rows, width)
+                rows += sum(b"<v>" in row or b"<is>" in row for row in chunk.split(b"<row")[1:])
+                cells += chunk.count(b"<v>") + chunk.count(b"<is>")
+                require_modest(rows, cells // max(rows, 1))
                 if b"<f" in chunk and (cell := _UNCOMPUTED.search(tail + chunk)):
                     raise InputError(
                         f"cell {cell[1].decode()} has a formula with no saved value. Open the "
