@@ -22,6 +22,8 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000},
 }
 _SECONDS_PER_FLOP = 1e-9  # in a solver's sparse factorization
+# No solver stops inside a factorization, and those with no time limit run a whole solve of them.
+_UNSTOPPABLE_FACTORIZATIONS = {"SCS": 1, "CLARABEL": 2, "CVXOPT": 20, "ECOS": 30, "QOCO": 30}
 # Where each solver keeps its time limit: a nested dict's name or None, the key, and its unit.
 _TIME_OPTION: dict[str, tuple[str | None, str, int]] = {
     "SCS": (None, "time_limit_secs", 1),
@@ -140,15 +142,16 @@ class Solver:
         if self.name in _TIME_OPTION:
             return _overrun(self.name, data)
         # It cannot be stopped, so expect it to take longer than any of its solves so far.
-        return 1.5 * max((report.solve_time for report in self.log), default=0.0)
+        longest = max((report.solve_time for report in self.log), default=0.0)
+        return max(1.5 * longest, _overrun(self.name, data))
 
 
 def _overrun(name: str, data: Any) -> float:
-    """Estimate how far past its limit a solver may run: it never stops inside a factorization."""
-    factorizations = {"SCS": 1, "CLARABEL": 2}.get(name, 0)
-    if not factorizations:
+    """Estimate how far past its limit a solver may run."""
+    if not (factorizations := _UNSTOPPABLE_FACTORIZATIONS.get(name, 0)):
         return 0.0
-    work = data["A"].nnz ** 2 / max(1, *data["A"].shape)
+    parts = [data[key] for key in "AG" if data.get(key) is not None]
+    work = sum(part.nnz for part in parts) ** 2 / max(1, *(max(part.shape) for part in parts))
     if name == "CLARABEL":  # each semidefinite block fills a dense square
         work += sum(packed_size(order) ** 3 for order in data["dims"].psd) / 3
     return factorizations * _SECONDS_PER_FLOP * work
