@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from conicfact.steps.integer_cone import IntegerCone
     from conicfact.steps.membership import Audit, RoundingVariable, audit
     from conicfact.steps.optimality import Example, diagonal_example, sharp_example
+    from conicfact.steps.sharp_theorem import SharpWalk, sharp_walk
     from conicfact.steps.vector_cone import VectorCone
 
 _HOMES = {
@@ -66,6 +67,7 @@ _HOMES = {
     "steps.integer_cone": ["IntegerCone"],
     "steps.membership": ["Audit", "RoundingVariable", "audit"],
     "steps.optimality": ["Example", "diagonal_example", "sharp_example"],
+    "steps.sharp_theorem": ["SharpWalk", "sharp_walk"],
     "steps.vector_cone": ["VectorCone"],
 }
 
@@ -91,6 +93,7 @@ __all__ = [
     "Part",
     "Program",
     "RoundingVariable",
+    "SharpWalk",
     "Solution",
     "Threshold",
     "UndecidedError",
@@ -109,6 +112,7 @@ __all__ = [
     "read_matrix",
     "separation_sdp",
     "sharp_example",
+    "sharp_walk",
     "solve",
     "threshold",
     "worst_matrix_sdp",

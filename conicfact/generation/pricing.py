@@ -10,7 +10,7 @@ from conicfact.core.clock import Clock
 from conicfact.core.packing import packed_size, quadratic
 from conicfact.core.types import Floats, Ints
 from conicfact.generation.frame import Frame
-from conicfact.lattice import rounding
+from conicfact.lattice import cube_walk, rounding
 from conicfact.lattice.box import SCAN, box_size, box_vectors, distinct, stencil, within
 from conicfact.lattice.descent import descend
 from conicfact.lattice.reduction import short_basis
@@ -82,11 +82,14 @@ class Pricer:
             count = max(most, 24) * (4 if thorough else 1)
             if len(support) > count:
                 support = support[self.rng.choice(len(support), count, replace=False)]
+            form = frame.T.T @ B @ frame.T
             starts = distinct(
                 support,
                 self.draws(m, count // 2),
                 self.draws(m, count // 4, -B),
-                rounding.eigenvector_rule(frame.T.T @ B @ frame.T, m),
+                rounding.eigenvector_rule(form, m),
+                # At or above the sharp bound, this start is a violator of every separating form.
+                *([cube_walk.walk(form, float(m), self.clock).z[None]] if thorough else []),
             )
             moves = within(self._moves[thorough], 2 * m)
             vectors = distinct(descend(B, frame.T, starts, moves, m, self.clock))

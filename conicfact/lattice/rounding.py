@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from conicfact.core.types import Floats, Ints
 
@@ -13,28 +16,25 @@ def stretched(points: Floats, m: float) -> Floats:
     return np.clip(points / edge * m, -m, m)
 
 
-def round_greedily(points: Floats, B: Floats) -> Ints:
+def round_greedily(points: NDArray[Any], B: NDArray[Any]) -> Ints:
     """Round each row so that zᵀBz is at most its mean under the paper's random rounding.
 
     Each entry in turn takes the side with the lower conditional expectation.
     """
-    points = points.copy()
-    slopes = points @ B
-    for i in range(len(B)):
-        down = np.floor(points[:, i]) - points[:, i]
-        up = np.ceil(points[:, i]) - points[:, i]
-        change = [step * (2 * slopes[:, i] + step * B[i, i]) for step in (down, up)]
-        step = np.where(change[0] <= change[1], down, up)
-        points[:, i] += step
-        slopes += np.outer(step, B[i])
-    return np.rint(points).astype(np.int64)
+    slopes, rounded = points @ B, np.zeros(points.shape, dtype=np.int64)
+    for i, column in enumerate(points.T):
+        down, up = np.floor(column), np.ceil(column)
+        change = [
+            step * (2 * slopes[:, i] + step * B[i, i]) for step in (down - column, up - column)
+        ]
+        whole = np.where(change[0] <= change[1], down, up)
+        rounded[:, i] = whole
+        slopes += np.outer(whole - column, B[i])
+    return rounded
 
 
 def eigenvector_rule(B: Floats, m: int) -> Ints:
-    """Step 4 as a pricing rule.
-
-    If tr(BA) < 0 and m is at least the paper's bound for A, some returned z has zᵀBz < 0.
-    """
+    """Step 4 as a pricing rule: one guess for each negative eigenvalue or diagonal entry."""
     spectrum, vectors = np.linalg.eigh(B)
     axes = np.eye(len(B), dtype=np.int64)[np.diag(B) < 0]
     return np.vstack([axes, round_greedily(stretched(vectors.T[spectrum < 0], m), B)])

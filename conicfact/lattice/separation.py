@@ -15,6 +15,7 @@ from conicfact.core.types import EPS, Ints, Objects
 from conicfact.errors import UndecidedError
 from conicfact.lattice import ellipsoid, enumeration, plane
 from conicfact.lattice.box import SCAN, box_size, box_vectors, count_text, distinct
+from conicfact.lattice.cube_walk import violating_path
 from conicfact.lattice.descent import descend
 from conicfact.lattice.reduction import reducing_rows
 from conicfact.lattice.rounding import eigenvector_rule
@@ -145,6 +146,8 @@ def _by_enumerating(
     if plan is None or (shape := _ellipsoid(B, plan, m, level)) is None:
         guesses = distinct(eigenvector_rule(rational.to_floats(B), m), np.eye(d, dtype=np.int64))
         if len(found := below(B, guesses, level)):
+            return found
+        if len(found := below(B, distinct(violating_path(B, m, clock)[0].z[None]), level)):
             return found
         _, shape, cost = _best_plan(B, m, level, clock)
         if cost > min(reach, 1e6):

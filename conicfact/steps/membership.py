@@ -74,6 +74,12 @@ class Inequality:
         return self.large - self.small
 
 
+def chain_table(chain: tuple[Inequality, ...]) -> list[list[str]]:
+    """Lay out the links, one a row."""
+    rows = [[k.name, *(f"{x:.6g}" for x in (k.small, k.large, k.slack))] for k in chain]
+    return [["link", "small", "≤ large", "slack"], *rows]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Audit(Displayed):
     """Every quantity in Step 4, for one B and m.
@@ -125,8 +131,7 @@ class Audit(Displayed):
             f"Step 4 at m = {self.m}, s = {self.s}: B {verdict[self.in_integer_dual]} Z(m)*",
             f"the chain gives c = {self.guaranteed_c:.6g}; B's own ratio is {self.actual_c:.6g}",
         ]
-        rows = [[k.name, *(f"{x:.6g}" for x in (k.small, k.large, k.slack))] for k in self.chain]
-        return lines, [["link", "small", "≤ large", "slack"], *rows]
+        return lines, chain_table(self.chain)
 
 
 def audit(B: Any, m: int, *, time_limit: float | None = 10.0) -> Audit:
