@@ -105,7 +105,7 @@ class ConditionCone(Cone):
     def _depth(self, values: Floats, clock: Clock) -> float:
         (least, most), c = np.linalg.eigvalsh(values)[[0, -1]].tolist(), present(self.c)
         if c == 1:
-            return least if most - least <= self.d * EPS * max(most, -least) else -np.inf
+            return least if most - least <= 8 * self.d * EPS * max(most, -least) else -np.inf
         return least - (most - least) / float(c - 1)
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
