@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import fractions, random_symmetric, seeds
+from oracles import assert_factorization, fractions, random_symmetric, seeds
+from scipy.linalg import expm
 
 import conicfact as cf
 
@@ -68,3 +69,35 @@ def test_the_dual_cone_separates_far_past_enumeration():
     B = with_ratio(150, 60, threshold(3) * (1 - 1e-6), 0)
     square = cf.IntegerCone(150, 3).dual.separate(B)
     assert abs(square).max() <= 9 and (fractions(square) * fractions(B)).sum() < 0
+
+
+def coupled_planes(copies, m, angle, seed):
+    """Copies of the tightest matrix, turned a little into one another, and pulled just inside."""
+    A = np.kron(np.eye(copies), [[2 * m * m + 1, m], [m, 1]])
+    noise = np.random.default_rng(seed).normal(size=A.shape)
+    Q = expm(angle * (noise - noise.T))
+    A = Q @ A @ Q.T + 1e-9 * np.eye(len(A))
+    return (A + A.T) / 2
+
+
+@pytest.mark.parametrize(("d", "m"), [(3, 4), (6, 1), (9, 2), (18, 1)])
+def test_the_worst_matrices_of_every_rank_are_factored(d, m):
+    for rank in range(1, d):
+        Q = np.linalg.qr(np.random.default_rng(rank).normal(size=(d, rank)))[0]
+        A = np.eye(d) + (threshold(m) * (1 - 1e-9) - 1) * Q @ Q.T
+        f = cf.factorize(A, m, method="project", time_limit=None)
+        assert_factorization(f, A)
+        assert cf.bounds(A).sharp == m >= f.upper_bound
+
+
+@pytest.mark.parametrize("angle", [1, 1e-2, 1e-5, 1e-8])
+@pytest.mark.parametrize(("copies", "m"), [(2, 1), (2, 30), (4, 3), (7, 2)])
+def test_coupled_copies_of_the_tightest_matrix_are_factored(copies, m, angle):
+    A = coupled_planes(copies, m, angle, seed=copies)
+    f = cf.factorize(A, m, time_limit=60)
+    assert_factorization(f, A)
+    assert f.upper_bound <= m and f.verify()
+
+
+def test_membership_by_the_theorem_needs_no_time():
+    assert cf.IntegerCone(300, 5).contains(cf.random_matrix(300, 100), time_limit=0)

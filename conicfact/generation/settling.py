@@ -63,12 +63,12 @@ def within_rounding(matrix: Symmetric, frame: Frame, terms: Terms) -> Terms | No
 
 def settle(
     matrix: Symmetric, frame: Frame, vectors: Ints, weights: Floats, m: int, method: str,
-    forgive: bool, clock: Clock,
+    forgive: bool, clock: Clock, insist: bool = False,
 ) -> Terms | Separator:  # fmt: skip
     """Decide a matrix that floats place inside the cone, or too near its boundary to tell.
 
     With `forgive`, float input within rounding of the cone counts as inside. Without it, that is
-    the last resort.
+    the last resort. With `insist`, exact arithmetic is tried at any size.
     """
     terms = polish(matrix, frame, vectors, weights, method, clock)
     small = len(terms.weights) <= EXACT_TERMS
@@ -81,7 +81,7 @@ def settle(
         return proved
     if near is not None and forgive:
         return near
-    if packed_size(matrix.d) > packed_size(ACTIVE_SET_D) and not small:
+    if matrix.d > ACTIVE_SET_D and not small and not insist:
         raise Stalled("the matrix is too near the cone's boundary to decide at this size")
     try:
         budget = clock if near is None else Clock(clock.left / 4)

@@ -84,6 +84,10 @@ class Block:
         """The m that the sharp theorem proves to be enough."""
         return MAX_M + 1 if self.window is None else sharp_m(self.window.high / self.window.low)
 
+    def is_assured(self, m: int) -> bool:
+        """Say whether the theorem puts the block in Z(m), which leaves nothing to refute."""
+        return self.matrix.d > 2 and m >= self.sharp
+
     def record(self, outcome: Terms | Separator | None) -> None:
         """Keep an outcome if it is at least as good as what is known."""
         if isinstance(outcome, Terms) and outcome.is_proved and outcome.m <= self.proved_upper:
@@ -97,7 +101,7 @@ class Block:
     def ask(self, m: int, effort: Effort) -> Terms | Separator | None:
         """Put one m to the decider and record its answer. Only the deadline raises."""
         try:
-            outcome = self.decider.decide(m, effort.steps(self.clock))
+            outcome = self.decider.decide(m, effort.steps(self.clock), self.is_assured(m))
         except OutOfTime:
             raise
         except UndecidedError as error:
@@ -161,7 +165,9 @@ class Block:
         """Find terms at an m no lower than the paper's bound, whatever the time."""
         if self.upper > m and not self.eliminate(m, 16, guaranteed=True):
             settings = replace(self.settings, method="project")
-            self.record(Decider(self.matrix, settings, self.clock.unlimited()).decide(m, math.inf))
+            self.record(
+                Decider(self.matrix, settings, self.clock.unlimited()).decide(m, math.inf, True)
+            )
 
     def lower_by_elimination(self, floor: int) -> None:
         """Bisect on m by elimination alone."""
@@ -189,7 +195,7 @@ class Block:
 
     def raise_by_bisection(self, floor: int, effort: Effort) -> None:
         """Find the largest m that can be excluded within `effort`; smaller boxes are cheaper."""
-        high = self.upper - 1
+        high = min(self.upper - 1, self.sharp)
         while (low := max(floor, self.lower)) < min(high, self.upper):
             m = (low + min(high, self.upper) - 1) // 2
             if not isinstance(self.ask(m, effort), Separator):
@@ -203,7 +209,7 @@ class Block:
         self, floor: int, most: int, effort: Effort, high: int | None = None
     ) -> None:
         """Raise the lower bound toward `high` with principal submatrices of up to `most` rows."""
-        high = high or self.upper
+        high = min(high or self.upper, self.sharp)
         settings = Settings("project", seed=self.settings.seed, forgive=True)
         for index in submatrices.candidates(self.matrix, self.decider.hint, most, self.clock):
             if (low := max(floor, self.lower)) >= high:

@@ -81,10 +81,11 @@ class Decider:
         """The source of new vectors."""
         return Pricer(self.frame, np.random.default_rng(self.settings.seed), self.clock)
 
-    def decide(self, m: int, reach: float) -> Terms | Separator | None:
+    def decide(self, m: int, reach: float, assured: bool = False) -> Terms | Separator | None:
         """Return terms or a proof; or with `reach` 0, None where a proof is yet to be tried.
 
         Raises UndecidedError when a proof needs more than `reach` steps or the search stalls.
+        Where a theorem has `assured` that terms exist, only the deadline ends such a search.
         """
         route = self.settings.route(self.matrix.d, m)
         if route == "walk" and not self.matrix.exact and not self.definite:
@@ -96,27 +97,33 @@ class Decider:
             near = self.settings.forgive and within_rounding(self.matrix, self.frame, terms)
             return near or separator
         with one_thread() if self.matrix.d <= _ONE_THREAD_D else nullcontext():
-            return self._search(route, m, reach)
+            return self._search(route, m, reach, assured and reach > 0)
 
-    def _search(self, route: str, m: int, reach: float) -> Terms | Separator | None:
+    def _search(self, route: str, m: int, reach: float, insist: bool) -> Terms | Separator | None:
         try:
-            return self._generate(route, m, reach)
-        except UndecidedError as error:
-            if (
-                route == "conic"
-                and self.settings.method == "auto"
-                and not isinstance(error, OutOfTime)
-            ):
-                return self._generate("project", m, reach)
+            return self._generate(route, m, reach, insist)
+        except OutOfTime:
+            raise
+        except UndecidedError:
+            if route == "conic" and self.settings.method == "auto":
+                return self._generate("project", m, reach, insist)
             raise
 
-    def _generate(self, route: str, m: int, reach: float) -> Terms | Separator | None:
+    def _generate(self, route: str, m: int, reach: float, insist: bool) -> Terms | Separator | None:
         pool, fitter = self._pool(route, m)
         # A residual that stops falling suggests "outside". Only a proof needs it to converge.
         patience = 8 if not reach else 40 * (self.matrix.d > ACTIVE_SET_D)
         while True:
-            fit = self._seems_outside.get((route, m))
-            fit = fit or pool.converge(fitter, self.clock, 3000, patience)
+            try:
+                fit = self._seems_outside.get((route, m))
+                fit = fit or pool.converge(fitter, self.clock, 3000, patience)
+            except Stalled:
+                if not insist or not isinstance(fitter, Projection):
+                    raise
+                if fitter.active_set:
+                    break  # exact arithmetic takes over
+                fitter.active_set, patience = True, 0
+                continue
             if fit.B is None:
                 break
             self.hint, self._seems_outside[route, m] = self.frame.T.T @ fit.B @ self.frame.T, fit
@@ -130,7 +137,7 @@ class Decider:
                 break
         return settle(
             self.matrix, self.frame, pool.vectors, pool.weights, m, route, self.settings.forgive,
-            self.clock,
+            self.clock, insist,
         )  # fmt: skip
 
     def _pool(self, route: str, m: int) -> tuple[Pool, Fitter]:

@@ -200,4 +200,4 @@ def _by_theorem(block: Symmetric, m: int) -> bool:
     if assured_m(block) is None:
         return False
     known = bounds(block)
-    return m >= min(known.paper, known.trace, known.logarithmic)
+    return m >= min(known.sharp, known.trace, known.logarithmic)
