@@ -9,7 +9,7 @@ from pathlib import Path
 
 import matplotlib
 
-from benchmarks import conjecture, models, real, rivals, speed
+from benchmarks import models, real, rivals, speed, thresholds
 from benchmarks.common import Run, warm_up
 from conicfact.comparison.table import environment
 from conicfact.core.disk import replacing
@@ -28,8 +28,7 @@ SECTIONS = {
     "solvers": rivals.solvers,
     "scaling": speed.scaling,
     "sweep": speed.sweep,
-    "facets": conjecture.facets,
-    "conjecture": conjecture.search,
+    "facets": thresholds.facets,
 }
 
 

@@ -57,7 +57,7 @@ def targets(run: Run) -> str:
     f, seconds = checked(cf.sharp_example(10**6).A)
     require(f.m == f.lower_bound == 500_000, "the paper's example")
     rows.append(["[[b²+1, b], [b, 2]], b = 10⁶", f"least m = {f.m:,}, proved", duration(seconds)])
-    for question in [(8, 6, 1), (1000, 1.5, 1)]:
+    for question in [(1000, 17.94, 2), (1000, 17.95, 2)]:
         verdict, seconds = timed(cf.containment, *question)
         require(verdict.verify(), repr(verdict))
         rows.append([f"`containment{question}`", verdict.holds, duration(seconds)])

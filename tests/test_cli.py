@@ -44,7 +44,7 @@ def folder(tmp_path, monkeypatch):
         ("threshold 3 1", 0, "5.828427125, exact"),
         ("contains 2 29/5 1", 0, "lies in"),
         ("contains 2 5.9 1", 1, "does not lie in"),
-        ("contains 50 4 1", 3, "undecided"),
+        ("contains 50 4 1 --method compute", 3, "undecided"),
         ("contains 2 0.5 1", 2, "c must be"),
         ("verify iris.csv", 2, "not JSON"),
         ("compare iris.csv --solver highs --task sdp", 0, "takes no SDP"),

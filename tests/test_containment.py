@@ -4,7 +4,15 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from oracles import SOLVERS, assert_certificate, box, box_minimum, depth, random_matrix
+from oracles import (
+    SOLVERS,
+    assert_certificate,
+    box,
+    box_minimum,
+    depth,
+    dominance_stencil,
+    random_matrix,
+)
 from scipy.spatial import ConvexHull
 
 import conicfact as cf
@@ -14,7 +22,7 @@ from conicfact.lattice import facet_walk as facets
 from conicfact.programs.solvers import choose
 
 
-def conjectured(m):
+def sharp(m):
     return (m + math.sqrt(m * m + 1)) ** 2
 
 
@@ -47,10 +55,11 @@ def test_facets_and_their_thresholds(d, m):
         assert values.min() == 0
         assert np.linalg.matrix_rank(touching[:, i] * touching[:, j]) == len(i) - 1
     least = min(map(ratio, found))
-    t = cf.threshold(d, m)
+    t = cf.threshold(d, m, method="compute")
+    assert "facets" in t.lower_reason and t.lower == cf.threshold(d, m).lower
     assert t.exact and t.verify() and 0 <= t.upper - t.lower <= 2 * math.ulp(t.upper)
     assert [t.lower, least, ratio(t.B), found.orbits[0].ratio] == pytest.approx(
-        [conjectured(m)] * 4, rel=1e-12
+        [sharp(m)] * 4, rel=1e-12
     )
 
 
@@ -77,8 +86,8 @@ def test_orbits_by_brute_force():
 
 
 def test_five_dimensions():
-    t = cf.threshold(5, 1, time_limit=None)
-    assert t.exact and t.lower == pytest.approx(conjectured(1), rel=1e-14)
+    t = cf.threshold(5, 1, method="compute", time_limit=None)
+    assert t.exact and t.lower == pytest.approx(sharp(1), rel=1e-14)
     found = cf.IntegerCone(5, 1).facets()
     assert (len(found), len(found.orbits)) == (201_840, 154)
     for seed in range(30):  # the facets and an LP must agree on membership
@@ -88,7 +97,7 @@ def test_five_dimensions():
 
 @pytest.mark.parametrize("m", [5, 12, 31])
 def test_the_planes_formula_agrees_with_its_facets(m):
-    assert cf.IntegerCone(2, m).facets().orbits[0].ratio == pytest.approx(conjectured(m), rel=1e-10)
+    assert cf.IntegerCone(2, m).facets().orbits[0].ratio == pytest.approx(sharp(m), rel=1e-10)
     assert cf.threshold(2, 10**6 * m).exact
 
 
@@ -99,7 +108,7 @@ def test_sizes_out_of_reach_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("d", "c", "m"), [(2, 5.8, 1), (4, 5.8, 1), (1000, 1.5, 1), (1, 1e9, 1), (100, 36, 10)]
+    ("d", "c", "m"), [(2, 5.8, 1), (12, 4, 1), (1000, 17.94, 2), (1, 1e9, 1), (100, 401, 10)]
 )
 def test_containments_that_hold(d, c, m):
     verdict = cf.containment(d, c, m)
@@ -124,7 +133,7 @@ def test_the_floats_on_each_side_of_the_threshold():
 
 
 def test_undecided_is_neither_true_nor_false():
-    verdict = cf.containment(12, 4, 1, time_limit=1)
+    verdict = cf.containment(12, 4, 1, method="compute", time_limit=1)
     assert verdict.holds is None and verdict.bracket.lower < 4 < verdict.bracket.upper
     assert not verdict.bracket.exact and verdict.verify()
     with pytest.raises(cf.UndecidedError):
@@ -136,7 +145,7 @@ def test_undecided_is_neither_true_nor_false():
 def test_alternation_descends_to_a_local_minimum(d, m, solver):
     rng = np.random.default_rng(0)
     B = Alternation(random_projector(d, 2, rng), m, choose(solver), rng, Clock()).run()
-    assert box_minimum(B, m) == 0 and ratio(B) > conjectured(m) * (1 - 1e-9)
+    assert box_minimum(B, m) == 0 and ratio(B) > sharp(m) * (1 - 1e-9)
     # It ends where its own worst matrix is on the boundary of Z(m).
     values, vectors = np.linalg.eigh(B.astype(float))
     V = vectors[:, values < -1e-9]
@@ -146,14 +155,47 @@ def test_alternation_descends_to_a_local_minimum(d, m, solver):
 @pytest.mark.parametrize("iterations", [1, 10, 100])
 def test_a_crippled_solver_leaves_the_bracket_valid(iterations):
     found = cf.threshold(6, 1, solver="scs", solver_options={"max_iters": iterations}, time_limit=2)
-    assert found.verify() and found.upper == pytest.approx(conjectured(1))
+    assert found.verify() and found.upper == pytest.approx(sharp(1))
 
 
 def test_a_lower_ratio_from_the_search_would_be_reported(monkeypatch):
     # Start from a worse form than the known one, so that the search has something to find.
     worse = np.zeros((6, 6), dtype=object)
     worse[:3, :3] = [[2, 2, 1], [2, 2, 1], [1, 1, 0]]
-    monkeypatch.setattr("conicfact.calls.threshold.plane_form", lambda d, m: worse)
-    t = cf.threshold(6, 1, time_limit=None)
+    monkeypatch.setattr("conicfact.search.threshold_bracket.plane_form", lambda d, m: worse)
+    t = cf.threshold(6, 1, method="compute", time_limit=None)
     assert "alternation" in t.upper_reason.split(";")[0] and t.verify()
-    assert t.upper == pytest.approx(conjectured(1))
+    assert t.upper == pytest.approx(sharp(1))
+
+
+@pytest.mark.parametrize(("d", "m"), [(2, 1), (7, 3), (1000, 2), (40, 10**15)])
+def test_the_theorem_decides_however_near_the_threshold(d, m):
+    unit = 10**300
+    below = Fraction(2 * m * m * unit + unit + math.isqrt(4 * m * m * (m * m + 1) * unit**2), unit)
+    assert cf.containment(d, below, m).holds is True
+    above = cf.containment(d, below + Fraction(1, unit), m)
+    assert above.holds is False and (d > 100 or above.verify())
+
+
+def test_the_computed_route_makes_no_use_of_the_theorem(monkeypatch):
+    for name in ("by_theorem", "sharp_m", "sharp_threshold"):
+        monkeypatch.setattr(f"conicfact.results.guarantees.{name}", None)
+    monkeypatch.setattr("conicfact.calls.containment.sharp_m", None)
+    assert cf.threshold(4, 1, solver="highs").exact and not cf.threshold(30, 1, solver="scs").exact
+    assert [cf.containment(3, c, 2, method="compute").holds for c in (17.9, 18)] == [True, False]
+
+
+@pytest.mark.parametrize("d", [2, 3, 4, 5, 8])
+def test_the_threshold_of_diagonal_dominance(d, tmp_path):
+    cf.VectorCone(dominance_stencil(d)).threshold().save(tmp_path / "t.json")
+    found, root = cf.load(tmp_path / "t.json"), math.sqrt(d)
+    assert found.exact and found.verify() and ("facets" in found.lower_reason) == (2 < d < 7)
+    assert [found.lower, ratio(found.B)] == pytest.approx([(root + 1) / (root - 1)] * 2, rel=1e-13)
+
+
+def test_thresholds_of_stencils_with_no_room_around_the_identity():
+    for vectors in (np.eye(3, dtype=int), [[1, 0], [0, 1], [1, 1]]):
+        found = cf.VectorCone(vectors).threshold()
+        assert found.lower == 1 and found.exact and found.verify()
+    with pytest.raises(cf.InputError, match="identity is outside"):
+        cf.VectorCone([[1, 0], [1, 1]]).threshold()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import depth, random_matrix, random_symmetric, seeds
+from oracles import depth, random_matrix, seeds
 from scipy import integrate, special
 
 import conicfact as cf
@@ -37,34 +37,13 @@ def test_the_largest_square_of_gaussians(d):
     assert independent <= union == pytest.approx(2 + 2 * math.log(d))
 
 
-@given(st.integers(2, 40), seeds)
-def test_the_sine_matrix_is_semidefinite(d, seed):
-    N = random_symmetric(d, seed)
-    N = np.sign(N) if seed % 2 else N
-    np.fill_diagonal(N, 0)
-    N *= 2 / math.pi * math.asinh(1) / np.linalg.norm(N, 2)
-    assert all(np.linalg.norm(N**k, 2) <= np.linalg.norm(N, 2) ** k * (1 + 1e-12) for k in (3, 5))
-    assert np.linalg.eigvalsh(np.eye(d) + np.sin(np.pi * N / 2))[0] >= 0
+@pytest.mark.parametrize("m", [1, 2, 7])
+def test_the_parabola_touches_the_rounding_variance_from_above(m):
+    t, eps = np.linspace(-m, m, 400_001), (math.sqrt(1 + 1 / m**2) - 1) / 2
+    assert (eps * (m * m + t * t) - t % 1 * (1 - t % 1)).min() == pytest.approx(0, abs=1e-9)
 
 
-def test_the_signs_have_the_promised_second_moment():
-    A = random_matrix(5, 1.56, 0)
-    N = A - np.diag(np.diag(A))
-    draws = np.random.default_rng(0).multivariate_normal(
-        np.zeros(5), np.eye(5) + np.sin(np.pi * N / 2), 200_000
-    )
-    assert np.allclose(np.sign(draws).T @ np.sign(draws) / len(draws), np.eye(5) + N, atol=0.01)
-
-
-@pytest.mark.parametrize("m", [1, 2, 7, 20])
-def test_the_widest_angle_between_neighbours_in_the_plane(m):
-    z = cf.IntegerCone(2, m).rays()
-    angles = np.sort(np.arctan2(z[:, 1], z[:, 0]))
-    assert np.diff(angles).max() == pytest.approx(math.atan(1 / m))
-
-
-@given(st.integers(6, 7), st.integers(1, 5), seeds)
-def test_extreme_matrices_at_the_proved_lower_end_are_inside(d, rank, seed):
+@given(st.integers(4, 7), st.integers(1, 3), seeds)
+def test_extreme_matrices_at_the_threshold_are_inside(d, rank, seed):
     Q = np.linalg.qr(np.random.default_rng(seed).normal(size=(d, rank)))[0]
-    c = cf.threshold(d, 1, time_limit=0).lower
-    assert depth(np.eye(d) + (c - 1) * Q @ Q.T, 1) >= 0
+    assert depth(np.eye(d) + (cf.threshold(d, 1).lower - 1) * Q @ Q.T, 1) >= 0

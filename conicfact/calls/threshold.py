@@ -2,126 +2,74 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from conicfact.core import limits
-from conicfact.core.clock import Clock, OutOfTime
-from conicfact.core.spectrum import float_above, float_below
-from conicfact.errors import UndecidedError
-from conicfact.results.certificate import compact
-from conicfact.results.guarantees import Guarantee, by_facets, by_formula, plane_form, ratio_of
+from conicfact.core.clock import Clock
+from conicfact.errors import InputError
 from conicfact.results.verdict import Threshold
+from conicfact.search.threshold_bracket import ThresholdBracket, line_threshold
 
 if TYPE_CHECKING:
     from conicfact.programs.solvers import Solver
 
-_LINE = "for d = 1, both cones are the half-line"
-_STARTS = 8
-_SEARCH_D = 24  # past here a form that the search found could not be proved to be in Z(m)*
+METHODS = ("auto", "theorem", "compute")
 
 
-class _Bracket:
-    """The best ends so far."""
-
-    def __init__(self, d: int, m: int) -> None:
-        self.d, self.m = d, m
-        self.guarantee: Guarantee = by_formula(d, m)
-        self.B = plane_form(d, m)
-        self.ratio = ratio_of(self.B)
-        self.origin = "the form 2z₁(m·z₁ - z₂), of ratio (m + √(m²+1))²"
-        self.note = ""
-
-    def narrow(self, solver: Solver | None, seed: int, clock: Clock) -> Iterator[None]:
-        """Improve the ends, pausing before each costly step."""
-        clock.caption = lambda: (
-            f"{float(self.guarantee.value):.4f} ≤ c* ≤ {float(self.ratio.high):.4f}"
-        )
-        try:
-            yield
-            self.guarantee = by_facets(self.d, self.m, clock) or self.guarantee
-            if self.guarantee.sharp is not None:
-                self.B, self.ratio = self.guarantee.sharp, ratio_of(self.guarantee.sharp)
-                self.origin = "the facet normal of least ratio"
-            elif self.d <= _SEARCH_D:
-                yield
-                yield from self._alternate(solver, seed, clock)
-        except OutOfTime:
-            self.note += "; stopped by the time limit"
-        except KeyboardInterrupt:
-            self.note += "; interrupted"
-
-    def _alternate(self, solver: Solver | None, seed: int, clock: Clock) -> Iterator[None]:
-        from conicfact.generation.alternation import Alternation, random_projector
-        from conicfact.programs.solvers import choose
-
-        rng, finished = np.random.default_rng(seed), 0
-        for start in range(_STARTS):
-            P = random_projector(self.d, 1 + start % (self.d - 1), rng)
-            try:
-                B = Alternation(P, self.m, solver or choose(), rng, clock).run()
-            except OutOfTime:
-                raise
-            except UndecidedError:
-                continue
-            if B is None:
-                continue
-            finished += 1
-            self.note = f"; {finished} runs of the LP-SDP alternation found nothing lower"
-            if (ratio := ratio_of(B)).high < self.ratio.low:
-                self.B, self.ratio, self.origin = B, ratio, "the LP-SDP alternation"
-                yield
-
-    def result(self) -> Threshold:
-        lower, upper = float_below(self.guarantee.value), float_above(self.ratio.high)
-        exact = self.guarantee.sharp is not None
-        reasons = self.guarantee.reason, self.origin + self.note
-        return Threshold(self.d, self.m, lower, upper, exact, *reasons, compact(self.B))
-
-
-def _solver(name: Any, options: Any) -> Solver | None:
-    if name is None and options is None:
-        return None
+def check_route(method: Any, solver: Any, options: Any) -> tuple[bool, Solver | None]:
+    """Return whether to compute instead of using the theorem, and the solver if one is named."""
+    method = limits.check_choice("method", method, METHODS)
+    if solver is None and options is None:
+        return method == "compute", None
+    if method == "theorem":
+        raise InputError('method="theorem" uses no solver; a solver goes with method="compute"')
     from conicfact.programs.solvers import choose
 
-    return choose(name, options)
+    return True, choose(solver, options)
 
 
 def threshold(
     d: int,
     m: int,
     *,
+    method: str = "auto",
     solver: str | None = None,
     time_limit: float | None = 30.0,
     seed: int = 0,
     progress: bool | None = None,
     solver_options: Mapping[str, Any] | None = None,
 ) -> Threshold:
-    """Bracket the largest c for which every d×d matrix with κ ≤ c lies in Z(m).
+    """Find the largest c for which every d×d matrix with κ ≤ c lies in Z(m).
 
-    Where the facets of Z(m) can be listed, the answer is exact. Elsewhere the lower end is the
-    best proved bound, and the upper end comes from alternating an LP and an SDP.
+    By the sharp theorem it is (m + √(m²+1))², for every d ≥ 2.
 
     Parameters
     ----------
     d, m : int
         The dimension, and the bound on the entries.
+    method : {"auto", "theorem", "compute"}
+        "compute" makes no use of the theorem, and so checks it. It is exact where the facets of
+        Z(m) can be listed. Elsewhere it gives a bracket, whose upper end comes from alternating an
+        LP and an SDP. "auto" means "compute" if a solver is named, and "theorem" otherwise.
     solver, time_limit, seed, progress, solver_options
         As for `factorize`. At the time limit, the bracket so far is returned.
 
     Returns
     -------
     Threshold
+
+    Examples
+    --------
+    >>> cf.threshold(1000, 2).lower == cf.threshold(3, 2, method="compute").lower
+    True
     """
     d, m, seed = limits.check_d(d), limits.check_m(m), limits.check_seed(seed)
-    chosen, clock = _solver(solver, solver_options), Clock(limits.check_time(time_limit))
+    compute, chosen = check_route(method, solver, solver_options)
+    clock = Clock(limits.check_time(time_limit))
     if d == 1:
-        return Threshold(1, m, math.inf, math.inf, True, _LINE, _LINE, None)
-    bracket = _Bracket(d, m)
+        return line_threshold(m)
+    bracket = ThresholdBracket(d, m, compute)
     with clock.watched(progress):
-        for _ in bracket.narrow(chosen, seed, clock):
-            pass
+        list(bracket.narrow(chosen, seed, clock))
     return bracket.result()

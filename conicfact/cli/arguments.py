@@ -101,7 +101,7 @@ def parser() -> argparse.ArgumentParser:
     _output(command)
 
     for name, text in [
-        ("threshold", "bracket the largest c for which K(c) lies in Z(M)"),
+        ("threshold", "find the largest c for which K(c) lies in Z(M)"),
         ("contains", "decide whether K(C) lies in Z(M)"),
     ]:
         command = new(name, text)
@@ -109,6 +109,9 @@ def parser() -> argparse.ArgumentParser:
         if name == "contains":
             command.add_argument("c", type=number, metavar="C", help="the condition number")
         command.add_argument("m", type=int, metavar="M", help="the bound on the entries")
+        command.add_argument(
+            "--method", default="auto", metavar="X", help="theorem, or compute to do without it"
+        )
         _searching(command, 30)
         _output(command, saving)
 

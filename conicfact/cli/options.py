@@ -24,12 +24,12 @@ def search_options(args: Namespace) -> dict[str, Any]:
         except ValueError:
             given[key] = text
     shared = {"solver": args.solver, "seed": args.seed, "time_limit": args.time_limit}
-    return shared | {"solver_options": given or None}
+    return shared | {"method": args.method, "solver_options": given or None}
 
 
 def factor_options(args: Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `factorize`."""
-    return search_options(args) | {"method": args.method, "objective": args.objective}
+    return search_options(args) | {"objective": args.objective}
 
 
 def open_file(path: str, args: Namespace) -> Source:

@@ -16,14 +16,14 @@ import numpy as np
 from conicfact.core import rational
 from conicfact.core.clock import Clock
 from conicfact.core.packing import packed_size
-from conicfact.core.types import Floats, Objects
+from conicfact.core.types import Floats, Ints, Objects
 from conicfact.generation.conic_fit import conic_pool, require_time_to_compile, significant
 from conicfact.generation.frame import Frame
 from conicfact.generation.pool import Fit, Pool, Stalled
 from conicfact.generation.pricing import Pricer
 from conicfact.generation.projection import Projection
 from conicfact.lattice.box import distinct, stencil
-from conicfact.lattice.separation import violators
+from conicfact.lattice.separation import below, violators
 from conicfact.programs.linear import primal_program, solve_lp
 from conicfact.programs.semidefinite import worst_matrix_program
 from conicfact.programs.solvers import Solver
@@ -37,13 +37,14 @@ def random_projector(d: int, rank: int, rng: np.random.Generator) -> Floats:
 
 
 class Alternation:
-    """One run, from one projector."""
+    """One run, from one projector: over the box, or over the given vectors alone."""
 
     def __init__(
-        self, P: Floats, m: int, solver: Solver, rng: np.random.Generator, clock: Clock
-    ) -> None:
+        self, P: Floats, m: int, solver: Solver, rng: np.random.Generator, clock: Clock,
+        vectors: Ints | None = None,
+    ) -> None:  # fmt: skip
         self.P, self.m, self.solver, self.rng, self.clock = P, m, solver, rng, clock
-        self.d = len(P)
+        self.d, self.vectors = len(P), vectors
         self.c = 8.0 * m * m  # only a guess, which aims the first draws
         self.pool: Pool | None = None
 
@@ -61,12 +62,14 @@ class Alternation:
                 break
             before, self.P = self.c, self._next_projector(B)
         while (B := self._best_form(1e-8)) is not None:
-            assert self.pool is not None
             for integers in _integer_versions(B):
-                found = violators(integers, self.m, self.clock)
+                if self.vectors is None:
+                    found = violators(integers, self.m, self.clock)
+                else:
+                    found = below(integers, self.vectors)
                 if not len(found):
                     return integers if rational.semidefinite_rank(integers) is None else None
-                if self.pool.add(found):
+                if self.pool is not None and self.pool.add(found):
                     break
             else:
                 break
@@ -85,8 +88,23 @@ class Alternation:
         return V @ V.T
 
     def _best_form(self, accuracy: float) -> Floats | None:
-        identity, cap = np.eye(self.d), 1e4 * self.m**2
-        target = identity + (1.05 * self.c - 1) * self.P
+        def fitter(y: Floats, _: Floats | None = None) -> Fit:
+            require_time_to_compile(len(y), y.shape[1], self.clock)
+            lp, cap = primal_program(y, np.eye(self.d), -self.P), 1e4 * self.m**2
+            lp.problem = cp.Problem(lp.problem.objective, [*lp.problem.constraints, lp.t <= cap])
+            weights, B = solve_lp(lp, self.solver, self.clock)
+            if lp.t.value > cap * 0.999:
+                return Fit(weights)
+            return Fit(significant(weights), B, accuracy, spare=2 * packed_size(self.d))
+
+        if self.vectors is None:
+            B = self._fresh_pool().converge(fitter, self.clock, 500).B
+        else:
+            B = fitter(Frame.plain(self.P).images(self.vectors)[0]).B
+        return None if B is None or not B.any() else (B + B.T) / (2 * np.abs(B).max())
+
+    def _fresh_pool(self) -> Pool:
+        target = np.eye(self.d) + (1.05 * self.c - 1) * self.P
         pricer = Pricer(Frame.plain(target / np.abs(target).max()), self.rng, self.clock)
         earlier = [] if self.pool is None else [self.pool.vectors]
         pool = conic_pool(pricer, self.m, *earlier)
@@ -99,18 +117,7 @@ class Alternation:
             used = [] if self.pool is None else [self.pool.support]
             pool = Pool(pricer, self.m, distinct(spanning, *used, scout.vectors), len(spanning))
         self.pool = pool
-
-        def fitter(y: Floats, _: Floats) -> Fit:
-            require_time_to_compile(len(y), y.shape[1], self.clock)
-            lp = primal_program(y, identity, -self.P)
-            lp.problem = cp.Problem(lp.problem.objective, [*lp.problem.constraints, lp.t <= cap])
-            weights, B = solve_lp(lp, self.solver, self.clock)
-            if lp.t.value > cap * 0.999:
-                return Fit(weights)
-            return Fit(significant(weights), B, accuracy, spare=2 * packed_size(self.d))
-
-        B = pool.converge(fitter, self.clock, 500).B
-        return None if B is None or not B.any() else (B + B.T) / (2 * np.abs(B).max())
+        return pool
 
 
 def _integer_versions(B: Floats) -> Iterator[Objects]:

@@ -9,12 +9,13 @@ from fractions import Fraction
 import numpy as np
 
 from conicfact.core.clock import Clock
+from conicfact.core.condition import sharp_m, sharp_threshold
 from conicfact.core.spectrum import Interval, eigenvalue_ratio
-from conicfact.core.types import Objects
+from conicfact.core.types import Ints, Objects
+from conicfact.errors import InputError
+from conicfact.lattice.box import distinct, stencil
 from conicfact.lattice.facet_walk import LARGEST_M
-from conicfact.results.facets import list_facets
-
-_DIMENSION_FREE = Fraction(1 + 2 / math.pi * math.asinh(1)) * (1 - Fraction(1, 2**50))
+from conicfact.results.facets import cone_name, float_ratio, list_facets
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,39 +46,62 @@ def ratio_of(B: Objects) -> Interval:
     return ratio
 
 
-def by_formula(d: int, m: int) -> Guarantee:
-    """Return the best of the bounds that need no computation, for d ≥ 2."""
-    if d == 2:
-        B = plane_form(d, m)
-        return Guarantee(ratio_of(B).low, "the widest angle between neighbours in the plane", B)
+def by_theorem(d: int, m: int) -> Guarantee:
+    """Return the sharp theorem's threshold, for d ≥ 2."""
+    return Guarantee(sharp_threshold(m).low, "the sharp theorem", plane_form(d, m))
+
+
+def by_rounding(d: int, m: int) -> Guarantee:
+    """Return the better of two bounds that plain rounding proves, without the sharp theorem."""
     options = [
         Guarantee(1 + Fraction(4 * m * m, d - 1), "the trace bound, 1 + 4m²/(d-1)"),
         Guarantee(1 + 2 * m * m / log_factor(d), "the logarithmic bound, 1 + 2m²/(1 + ln d)"),
-        Guarantee(_DIMENSION_FREE, "the dimension-free bound, 1 + (2/π)·asinh 1"),
     ]
     return max(options, key=lambda option: option.value)
 
 
-def by_facets(d: int, m: int, clock: Clock) -> Guarantee | None:
-    """Return the least ratio over the facets of Z(m), or of a smaller Z that beats the formulas."""
-    listed = min(m, LARGEST_M.get(d, 0))
+def by_dominance(vectors: Ints) -> Guarantee | None:
+    """Return the c up to which K(c) is diagonally dominant, if eᵢ and eᵢ ± eⱼ are all there."""
+    d = vectors.shape[1]
+    if len(distinct(vectors, stencil(d))) > len(vectors):
+        return None
+    root = Fraction(math.isqrt(d << 512) + 1, 1 << 256)
+    return Guarantee((root + 1) / (root - 1), "diagonal dominance, (√d + 1)/(√d - 1)")
+
+
+def by_facets(d: int, m: int, clock: Clock, vectors: Ints | None = None) -> Guarantee | None:
+    """Return the least ratio over the facets of a cone of vectors, of Z(m), or of a smaller Z.
+
+    Where a smaller Z has nothing to add, or the facets are out of reach, return None.
+    """
+    listed = m if vectors is not None else min(m, LARGEST_M.get(d, 0))
     if listed < m and (
-        not listed or ratio_of(plane_form(2, listed)).high <= by_formula(d, m).value
+        not listed or ratio_of(plane_form(2, listed)).high <= by_rounding(d, m).value
     ):
         return None
-    facets = list_facets(d, listed, clock)
-    # Floats rank the orbits to about 1e-11, so only the leaders need enclosures.
-    leaders = [
-        o.B.astype(object) for o in facets.orbits if o.ratio < facets.orbits[0].ratio * 1.000001
-    ]
-    value, best = min((ratio_of(B).low, k) for k, B in enumerate(leaders))
-    reason = f"the least ratio over all {len(facets):,} facets of Z({listed})"
-    return Guarantee(value, reason, leaders[best] if listed == m else None)
+    try:
+        facets = list_facets(d, listed, clock, vectors)
+    except InputError:
+        return None
+    forms = [(orbit.ratio, orbit.B) for orbit in facets.orbits]
+    forms += [(float_ratio(sign * E), sign * E) for E in facets.equations for sign in (1, -1)]
+    # Floats rank the forms to about 1e-11, so only the leaders need enclosures.
+    least = min(ratio for ratio, _ in forms)
+    leaders = [B.astype(object) for ratio, B in forms if ratio <= least * 1.000001]
+    lows = []
+    for B in leaders:
+        clock.check()
+        lows.append(ratio_of(B).low if np.trace(B) else Fraction(1))
+    reason = f"the least ratio over all {len(facets):,} facets of {cone_name(listed, vectors)}"
+    return Guarantee(min(lows), reason, leaders[lows.index(min(lows))] if listed == m else None)
 
 
-def proves(d: int, m: int, c: Fraction | float, clock: Clock) -> bool:
-    """Say whether one of the guarantees reaches c."""
-    if d == 1 or c <= by_formula(d, m).value:
+def proves(d: int, m: int, c: Fraction | float, clock: Clock, vectors: Ints | None = None) -> bool:
+    """Say whether K(c) is proved to lie in Z(m), or in the cone of the given vectors."""
+    if d == 1 or c < 1:
         return True
-    found = by_facets(d, m, clock)
+    if c == math.inf or vectors is None:
+        return c < math.inf and sharp_m(Fraction(c)) <= m
+    if (found := by_dominance(vectors)) is None or found.value < c:
+        found = by_facets(d, m, clock, vectors)
     return found is not None and c <= found.value

@@ -69,6 +69,7 @@ def _encode_threshold(found: Threshold) -> Document:
         "lower_reason": found.lower_reason,
         "upper_reason": found.upper_reason,
         "B": _maybe(codec.encode_array, found.B),
+        "vectors": _maybe(codec.encode_array, found.vectors),
     }
 
 
@@ -191,6 +192,7 @@ def _threshold(document: Document) -> Threshold:
         limits.check_d(document["d"]), limits.check_m(document["m"]), ends[0], ends[1],
         _field(document, "exact", bool), _field(document, "lower_reason", str),
         _field(document, "upper_reason", str), _maybe(_form, document["B"]),
+        _vectors(document, document["d"]),
     )  # fmt: skip
 
 

@@ -15,16 +15,17 @@ from conicfact.core.limits import check_time
 from conicfact.core.matrices import as_symmetric
 from conicfact.core.spectrum import Interval, eigenvalue_ratio
 from conicfact.errors import UndecidedError
-from conicfact.lattice.separation import violators
+from conicfact.lattice.separation import below, violators
 from conicfact.results.base import Result
 from conicfact.results.certificate import Certificate, integer_matrix
 from conicfact.results.display import number, outward
+from conicfact.results.facets import cone_name
 from conicfact.results.guarantees import proves
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Threshold(Result):
-    """A proved bracket on the largest c for which K(c) lies in Z(m).
+    """A proved bracket on the largest c for which K(c) lies in Z(m), or in a `VectorCone`.
 
     Attributes
     ----------
@@ -36,7 +37,16 @@ class Threshold(Result):
     lower_reason, upper_reason : str
         Where each end comes from.
     B : (d, d) ndarray of integers, or None for d = 1
-        A matrix of Z(m)* whose eigenvalue ratio is `upper`.
+        A matrix of the dual cone whose eigenvalue ratio is `upper`. That ratio is the sum of the
+        positive eigenvalues, over the sum of the sizes of the negative ones.
+    vectors : (N, d) ndarray of integers, or None
+        Those of a `VectorCone`; None for Z(m).
+
+    Examples
+    --------
+    >>> found = cf.threshold(50, 1)
+    >>> found.exact, round(found.lower, 4), found.verify()
+    (True, 5.8284, True)
     """
 
     d: int
@@ -47,20 +57,23 @@ class Threshold(Result):
     lower_reason: str
     upper_reason: str
     B: NDArray[Any] | None
+    vectors: NDArray[Any] | None = None
 
     def _faults(self, time_limit: float | None) -> list[str]:
         clock, faults = Clock(check_time(time_limit)), []
         if self.d == 1:
             return [] if self.lower == self.upper == math.inf else ["for d = 1 there is no bound"]
         B = integer_matrix(self.B)
-        if B is None or len(B) != self.d or len(violators(B, self.m, clock)):
-            return ["B is not an integer matrix of Z(m)*"]
+        if B is None or len(B) != self.d:
+            return [f"B is not a symmetric {self.d}×{self.d} matrix of integers"]
+        if len(violators(B, self.m, clock) if self.vectors is None else below(B, self.vectors)):
+            return ["B is not in the dual cone"]
         ratio = eigenvalue_ratio(B)
         if ratio is None or not ratio.high <= self.upper:
             faults.append("B does not prove the upper end")
         if self.exact and not self.upper <= self.lower * (1 + 1e-15):
             faults.append("it is called exact, but the ends differ")
-        if not proves(self.d, self.m, self.lower, clock):
+        if not proves(self.d, self.m, self.lower, clock, self.vectors):
             faults.append("the lower end is not proved")
         return faults
 
@@ -68,8 +81,9 @@ class Threshold(Result):
         return f"{outward(self.lower, up=False)} ≤ c* ≤ {outward(self.upper, up=True)}"
 
     def _content(self) -> tuple[list[str], list[list[str]]]:
+        cone = f"m = {self.m}" if self.vectors is None else cone_name(self.m, self.vectors)
         return [
-            f"Threshold for d = {self.d}, m = {self.m}: {self._bracket()}" + ", exact" * self.exact,
+            f"Threshold for d = {self.d}, {cone}: {self._bracket()}" + ", exact" * self.exact,
             f"lower end: {self.lower_reason}",
             f"upper end: {self.upper_reason}",
         ], []
@@ -84,7 +98,7 @@ class Containment(Result):
     d, m : int
     c : float or Fraction
     holds : bool or None
-        None means undecided.
+        None means undecided, which only `method="compute"` can leave.
     reason : str
     witness : (d, d) ndarray or None
         When it does not hold: a matrix with I ⪯ witness ⪯ cI exactly, so in K(c).
@@ -92,6 +106,12 @@ class Containment(Result):
         When it does not hold: the proof that the witness is outside Z(m).
     bracket : Threshold or None
         When undecided: what is known about the threshold.
+
+    Examples
+    --------
+    >>> verdict = cf.containment(3, 18, 2)
+    >>> verdict.holds, verdict.certificate.verify(verdict.witness)
+    (False, True)
     """
 
     d: int
@@ -112,7 +132,8 @@ class Containment(Result):
 
     def _faults(self, time_limit: float | None) -> list[str]:
         if (known := self.bracket) is not None:
-            if (known.d, known.m) != (self.d, self.m) or not known.lower <= self.c <= known.upper:
+            same = (known.d, known.m) == (self.d, self.m) and known.vectors is None
+            if not same or not known.lower <= self.c <= known.upper:
                 return ["the bracket is not one for this d, c and m"]
             if faults := known._faults(time_limit):
                 return faults

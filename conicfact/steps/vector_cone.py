@@ -10,16 +10,19 @@ from numpy.typing import NDArray
 
 from conicfact.core import rational
 from conicfact.core.clock import Clock
-from conicfact.core.limits import check_time
+from conicfact.core.limits import check_seed, check_time
 from conicfact.core.matrices import Symmetric
 from conicfact.core.packing import quadratic
 from conicfact.core.spectrum import floats_if_lossless
 from conicfact.core.types import EPS, Floats, Ints
+from conicfact.errors import InputError
 from conicfact.generation.fixed_pool import nearest_on, separator_on
 from conicfact.generation.frame import Frame
 from conicfact.lattice.box import check_vectors, distinct, stencil
 from conicfact.lattice.separation import below
 from conicfact.results.facets import Facets, list_facets
+from conicfact.results.verdict import Threshold
+from conicfact.search.threshold_bracket import ThresholdBracket, line_threshold
 from conicfact.steps.cones import Cone
 from conicfact.steps.integer_dual import first_square
 
@@ -101,6 +104,52 @@ class VectorCone(Cone):
         """
         m, clock = rational.largest(self._vectors), Clock(check_time(time_limit))
         return list_facets(self.d, m, clock, self.rays())
+
+    def threshold(
+        self,
+        *,
+        solver: str | None = None,
+        time_limit: float | None = 30.0,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Threshold:
+        """Bracket the largest c for which every matrix with κ ≤ c lies in this cone.
+
+        It is exact where the facets can be listed in the time. Elsewhere the upper end comes from
+        alternating an LP and an SDP, and the lower end from diagonal dominance, if that applies.
+
+        Parameters
+        ----------
+        solver, time_limit, seed, progress
+            As for `conicfact.threshold`.
+
+        Returns
+        -------
+        Threshold
+
+        Raises
+        ------
+        InputError
+            If the identity is outside the cone, so that there is no such c.
+
+        Examples
+        --------
+        >>> vectors = [z for z in cf.IntegerCone(4, 1).rays() if abs(z).sum() <= 2]
+        >>> round(cf.VectorCone(vectors).threshold().upper, 9)
+        3.0
+        """
+        from conicfact.programs.solvers import choose
+
+        m, clock = rational.largest(self._vectors), Clock(check_time(time_limit))
+        chosen, seed = choose(solver), check_seed(seed)
+        if self.d == 1:
+            return line_threshold(m, self.rays())
+        if not self._surrounds_identity and not self.contains(np.eye(self.d)):
+            raise InputError("the identity is outside this cone, so no K(c) lies in it")
+        bracket = ThresholdBracket(self.d, m, True, self.rays())
+        with clock.watched(progress):
+            list(bracket.narrow(chosen, seed, clock))
+        return bracket.result()
 
     @cached_property
     def _surrounds_identity(self) -> bool:  # type: ignore[override]
