@@ -26,6 +26,7 @@ class Clock:
 
     def __init__(self, limit: float = math.inf) -> None:
         self.limit = limit
+        self.until = math.inf  # an earlier deadline, for one step
         self.start = time.monotonic()
         self.bar: Any = None
         self.caption: Callable[[], str] = lambda: "working"
@@ -33,14 +34,19 @@ class Clock:
     def unlimited(self) -> Clock:
         """Return a clock with no deadline that keeps the same bar moving."""
         other = copy.copy(self)
-        other.limit = math.inf
+        other.limit = other.until = math.inf
         return other
 
-    def portion(self, share: float) -> Clock:
-        """Return a clock that runs out after a share of the time that is left."""
-        other = copy.copy(self)
-        other.limit = self.elapsed + share * self.left
-        return other
+    @contextmanager
+    def spending(self, share: float, reserve: float = 0.0) -> Iterator[None]:
+        """Let the block use a share of the time that is left, after `reserve` seconds."""
+        before = self.until
+        if share < 1 or reserve:
+            self.until = self.elapsed + share * (self.left - reserve)
+        try:
+            yield
+        finally:
+            self.until = before
 
     @property
     def elapsed(self) -> float:
@@ -50,7 +56,7 @@ class Clock:
     @property
     def left(self) -> float:
         """Seconds to the deadline."""
-        return self.limit - self.elapsed
+        return min(self.limit, self.until) - self.elapsed
 
     @property
     def reach(self) -> float:

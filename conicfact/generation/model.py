@@ -97,8 +97,8 @@ class Model:
 
     def _narrow(self) -> None:
         if self.boxes:
-            with suppress(SolverFailed, OutOfTime):  # only a first guess and a first bound
-                finding, posed = self._solve(lambda box: False, self.judge, self.clock.portion(0.4))
+            with suppress(SolverFailed, OutOfTime), self.clock.spending(0.4):  # only a first guess
+                finding, posed = self._solve(lambda box: False, self.judge, self.clock)
                 if finding.kind == "point":
                     for box, own in posed.items():
                         box.relaxed = box.form_and_sum(own)
@@ -126,9 +126,8 @@ class Model:
         inside = True  # whether each matrix that belongs in Z(m)* is proved to be there
         for box, (B, room) in forms.items():
             shift = None
-            with suppress(OutOfTime):
-                clock = self.clock.portion(0.5) if hurry else self.clock
-                shift = box.prove(B, 2 * strictness * room, clock, insist=hurry)
+            with suppress(OutOfTime), self.clock.spending(0.5 if hurry else 1):
+                shift = box.prove(B, 2 * strictness * room, self.clock, insist=hurry)
             grew.append(shift is None)
             inside &= not box.dual or (shift is not None and shift <= room)
         if inside and finding.kind == "point":

@@ -177,7 +177,8 @@ class Cone(ABC):
         sdp = separation_program(lambda B: ConeConstraints([], None), unit)
         bounds = sdp.problem.constraints if solver.takes_sdp else [cp.abs(sdp.B) <= 1]
         problem = cp.Problem(sdp.problem.objective, bounds)
-        found = solve_model(problem, [(sdp.B, self.dual)], solver, 0, clock.portion(0.8))
+        with clock.spending(0.8):
+            found = solve_model(problem, [(sdp.B, self.dual)], solver, 0, clock)
         for nudge in _NUDGES if found.status == "optimal" else ():
             Y = as_symmetric(sdp.B.value + nudge * np.eye(self.d))
             if matrix.pairing(Y.integers[0]) >= 0:
