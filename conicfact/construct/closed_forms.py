@@ -8,6 +8,7 @@ from conicfact.core import rational
 from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Separator, Source, Terms
 from conicfact.core.types import Objects
+from conicfact.lattice.box import pair_vectors
 from conicfact.lattice.plane import steps_within
 
 _EXACT_TERMS = 2000
@@ -20,10 +21,8 @@ def dominant_terms(matrix: Symmetric, exact: bool = False) -> Terms | None:
     if (spare < -1e-12 * np.diag(values)).any():
         return None
     i, j = np.nonzero(np.triu(matrix.pattern, 1))
-    vectors = np.zeros((d + len(i), d), dtype=np.int8)
-    rows = np.arange(d, len(vectors))
-    vectors[np.arange(d), np.arange(d)] = vectors[rows, i] = 1
-    vectors[rows, j] = np.where(matrix.entries[i, j] > 0, 1, -1)
+    signs = np.where(matrix.entries[i, j] > 0, 1, -1)
+    vectors = np.vstack([np.eye(d, dtype=np.int8), pair_vectors(d, i, j, signs)])
     if not exact and len(vectors) > _EXACT_TERMS and (spare > 1e-12 * np.diag(values)).all():
         weights = np.concatenate([spare, np.abs(values[i, j])])
         return Terms(vectors, weights, "direct", cushion=Terms(vectors[:0], weights[:0], "direct"))

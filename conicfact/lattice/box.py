@@ -114,6 +114,13 @@ def stencil(d: int) -> Ints:
     return np.vstack([unit, unit[i] + unit[j], unit[i] - unit[j]])
 
 
+def pair_vectors(d: int, i: Ints, j: Ints, signs: Any) -> Ints:
+    """Return eᵢ + sign·eⱼ for each pair, in one byte an entry."""
+    vectors, rows = np.zeros((len(i), d), dtype=np.int8), np.arange(len(i))
+    vectors[rows, i], vectors[rows, j] = 1, signs
+    return vectors
+
+
 def has_repeats(vectors: Ints) -> bool:
     """Say whether two rows are equal up to sign, without copying them all."""
     mix = np.random.default_rng(0).integers(2**62, size=vectors.shape[1])

@@ -66,7 +66,9 @@ def _descend(
 KERNEL = Kernel(_descend, "void(f8[:,::1], f8[:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,::1], f8, i8)")
 
 
-def descend(B: Floats, T: Floats, starts: Ints, moves: Ints, m: int, clock: Clock) -> Ints:
+def descend(
+    B: Floats, T: Floats, starts: Ints, moves: Ints, m: int, clock: Clock, sweeps: int = 30
+) -> Ints:
     """From each start, find a local minimum of yᵀBy / yᵀy, where y = Tz, over the box."""
     KERNEL.prepare(clock, 1.5e-5 * len(starts) * len(moves))
     points, steps = starts.astype(float, order="C"), moves.astype(float, order="C")
@@ -79,5 +81,7 @@ def descend(B: Floats, T: Floats, starts: Ints, moves: Ints, m: int, clock: Cloc
         y = part @ T.T
         images = np.array([y @ B, y])
         values = np.ascontiguousarray((images * y).sum(axis=2))
-        KERNEL(part, steps, np.ascontiguousarray(images @ shifts.T), curves, values, float(m), 30)
+        KERNEL(
+            part, steps, np.ascontiguousarray(images @ shifts.T), curves, values, float(m), sweeps
+        )
     return np.clip(points, -m, m).astype(np.int64)

@@ -14,8 +14,16 @@ def reducing_rows(Q: Objects) -> Objects:
     return rational.from_flint(transform)
 
 
-def short_basis(T: Floats) -> Ints:
-    """Return rows z that form a basis of ℤᵈ with Tz short. It only guides searches."""
+def short_basis(T: Floats, start: Ints | None = None) -> Ints:
+    """Return rows z that form a basis of ℤᵈ with Tz short. It only guides searches.
+
+    A `start` that is nearly such a basis makes it much quicker.
+    """
+    if start is not None:
+        change = short_basis(T @ start.T)
+        return (
+            change @ start if rational.largest(change) * rational.largest(start) < 2**50 else start
+        )
     d = T.shape[1]
     sizes = np.linalg.svd(T, compute_uv=False)
     scale = min(2.0**12 * sizes[0] / max(sizes[-1], 1e-100), 2.0**70)
