@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conicfact.core import rational
 from conicfact.core.matrices import embedded
 from conicfact.core.types import Floats, Ints, Objects
+
+if TYPE_CHECKING:
+    from conicfact.lattice.separation import Plans
 
 _WIDE_BYTES = 100e6
 
@@ -37,8 +41,8 @@ class Terms:
 
     @property
     def is_proved(self) -> bool:
-        """Whether they come with a proof."""
-        return self.fractions is not None or self.cushion is not None
+        """Whether they come with a proof that their own m is enough."""
+        return self.fractions is not None or (self.cushion is not None and self.cushion.m <= self.m)
 
     @classmethod
     def exactly(cls, vectors: Ints, fractions: Objects, method: str) -> Terms:
@@ -61,6 +65,7 @@ class Source(StrEnum):
     EXACT_PROJECTION = "exact projection"
     CLOSED_FORM = "closed form"
     WALK = "walk"
+    LATTICE = "lattice minimum"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +75,9 @@ class Separator:
     B: Objects
     m: int
     source: Source
+    plans: Plans = field(default_factory=dict)
 
     def padded(self, index: Ints, d: int) -> Separator:
         """Return the proof for a d×d matrix, of which this one's is the submatrix `index`."""
-        return replace(self, B=embedded(self.B, index, d))
+        plans = {tuple(index[list(rows)].tolist()): plan for rows, plan in self.plans.items()}
+        return replace(self, B=embedded(self.B, index, d), plans=plans)

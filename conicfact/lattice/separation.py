@@ -170,6 +170,12 @@ def _by_enumerating(
     return np.zeros((0, d), dtype=np.int64)
 
 
+def plan_cost(B: Objects, plan: Plan, m: int) -> float:
+    """Estimate the steps that an enumeration by this plan takes."""
+    shape = _ellipsoid(B, plan, m, 0)
+    return math.inf if shape is None else ellipsoid.estimate(shape)
+
+
 def _ellipsoid(B: Objects, plan: Plan, m: int, level: int) -> ellipsoid.Ellipsoid | None:
     D, factor = rational.over_one_denominator(plan.shift)
     return ellipsoid.build(B * factor, D, plan.basis, m, (level - 1) * factor + 1)

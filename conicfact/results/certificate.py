@@ -39,7 +39,8 @@ class Certificate(Result):
         The variables' names.
     source : str or None
         Where B came from: "separation SDP", "dual of the primal LP", "projection",
-        "exact projection", "walk" or "closed form". It is a note, and no part of the proof.
+        "exact projection", "lattice minimum", "walk" or "closed form". It is a note, and no part
+        of the proof.
 
     Examples
     --------
@@ -117,7 +118,9 @@ def certificate_for(matrix: Symmetric, found: Separator, m: int) -> Certificate:
     """Present a proof. It holds for every m up to its own."""
     if m > found.m or matrix.pairing(found.B) >= 0:
         raise UndecidedError("a certificate failed its last check; please report this matrix")
-    return Certificate(compact(found.B), m, matrix.array.copy(), matrix.labels, found.source.value)
+    proof = Certificate(compact(found.B), m, matrix.array.copy(), matrix.labels, found.source.value)
+    proof._plans.update(found.plans)
+    return proof
 
 
 def integer_matrix(source: Any) -> Objects | None:
