@@ -2,6 +2,9 @@
 
 Each step clears the row of the largest diagonal entry a. It puts m in the pivot's place and rounds
 m·row/a by systematic sampling, which has at most as many outcomes as the block has rows.
+
+An ill-conditioned matrix does far better in a reduced basis. There the pivot's place gets the
+largest integer for which every outcome, written in the original coordinates, is in the box.
 """
 
 from __future__ import annotations
@@ -18,7 +21,8 @@ from conicfact.core.limits import TOLERANCE
 from conicfact.core.matrices import Symmetric
 from conicfact.core.outcomes import Terms, storage_type
 from conicfact.core.packing import outer_sum, packed_size
-from conicfact.core.types import EPS, Ints
+from conicfact.core.residual import relative_residual
+from conicfact.core.types import EPS, Floats, Ints
 
 
 def _outcomes(
@@ -47,18 +51,19 @@ def _outcomes(
 
 def eliminate(
     matrix: Symmetric, m: int, attempt: int, seed: int, clock: Clock, *,
-    exact: bool = False, guaranteed: bool = False,
+    exact: bool = False, guaranteed: bool = False, basis: Floats | None = None,
 ) -> Terms | None:  # fmt: skip
     """Run one elimination; None if it fails, which proves nothing.
 
     In floats, a pivot near zero counts as failure, unless a theorem has `guaranteed` that A is
-    in Z(m). The exact run makes the same random choices.
+    in Z(m). The exact run makes the same random choices. With a `basis`, the box applies to
+    each vector times the basis.
     """
     d = matrix.d
     rng = np.random.default_rng([seed, attempt])
     rest, denominator = matrix.integers if exact else (matrix.values, 1)
     floor = np.diag(matrix.values) * (0 if guaranteed else 64 * d * EPS)
-    dtype = storage_type(d * packed_size(d), m + 1)
+    dtype = storage_type(d * packed_size(d), m + 1) if basis is None else np.int64
     vectors: Ints = np.zeros((packed_size(d), d), dtype=dtype)
     weights: NDArray[Any] = np.zeros(packed_size(d), dtype=object if exact else float)
     active, count = np.arange(d), 0
@@ -75,15 +80,28 @@ def eliminate(
             abs(row) > a
         ).any():
             return None
-        rows, shares = _outcomes(row * m if exact else row / a * m, a if exact else 1.0, rng, dtype)
+        k, order = m, np.append(active[p], active[others])
+        if basis is not None:
+            k = int(m / np.abs(np.append(1.0, (row / a).astype(float)) @ basis[order]).max())
+        while k:
+            scaled, unit = (row * k, a) if exact else (row / a * k, 1.0)
+            rows, shares = _outcomes(scaled, unit, rng, dtype)
+            if (
+                basis is None
+                or (size := np.abs(np.insert(rows, 0, k, axis=1) @ basis[order]).max()) <= m
+            ):
+                break
+            k = min(k - 1, int(k * m / size))
+        else:
+            return None
         place = slice(count, count + len(rows))
         if exact:
-            denominator *= m * m
-            rest = _without(rest, p) * (m * m) - rational.weighted_sum(rows, shares)
+            denominator *= k * k
+            rest = _without(rest, p) * (k * k) - rational.weighted_sum(rows, shares)
             shares = rational.as_fractions(shares, denominator)
         else:
-            shares = shares * (a / m / m)
-        _store(vectors[place], weights[place], rows, shares, active[p], active[others], m)
+            shares = shares * (a / k / k)
+        _store(vectors[place], weights[place], rows, shares, active[p], active[others], k)
         if not exact:
             # The terms are read back as stored, so the pivot's row is now its final residual.
             rest = rest - outer_sum(vectors[place].take(active, axis=1), weights[place])
@@ -98,7 +116,7 @@ def eliminate(
         if exact
         else Terms(vectors, weights, "eliminate")
     )
-    return terms if terms.m <= m else None
+    return terms if basis is not None or terms.m <= m else None
 
 
 def _without(matrix: NDArray[Any], p: int) -> NDArray[Any]:
@@ -145,3 +163,32 @@ def eliminate_cushion(matrix: Symmetric, m: int, seed: int, clock: Clock) -> Ter
         if found is not None and leaves_dominant(matrix, found.vectors, found.weights, clock):
             return found
     return None
+
+
+def eliminate_reduced(
+    matrix: Symmetric, basis: Ints, m: int, seed: int, exact: bool, clock: Clock
+) -> Terms | None:
+    """Eliminate in the coordinates of a basis of ℤᵈ, as rows. Float terms get a cushion."""
+    inverse, sign = rational.solve(basis, np.eye(matrix.d, dtype=int))
+
+    def run(part: Symmetric, m: int) -> Terms | None:
+        top, bottom = part.integers
+        entries = rational.as_fractions(rational.product(inverse.T, top, inverse), bottom * sign**2)
+        reduced = Symmetric(entries.astype(float), entries, True)
+        found = eliminate(reduced, m, 0, seed, clock, exact=exact, basis=basis.astype(float))
+        if (
+            found is None
+            or rational.largest(found.vectors) * rational.largest(basis) * matrix.d > 2**62
+        ):
+            return None
+        found = Terms(found.vectors @ basis, found.weights, found.method, found.fractions)
+        return found if found.m <= m else None
+
+    if (terms := run(matrix, m)) is None or exact:
+        return terms
+    if not relative_residual(matrix, terms.vectors, terms.weights) <= TOLERANCE / 2:
+        return None
+    cushion = run(matrix.shifted(-rounding_slack(matrix, matrix.d)), terms.m)
+    if cushion is None or not leaves_dominant(matrix, cushion.vectors, cushion.weights, clock):
+        return None
+    return Terms(terms.vectors, terms.weights, terms.method, cushion=cushion)
