@@ -15,7 +15,7 @@ from typing import Any
 
 import conicfact as cf
 from conicfact import random_matrix
-from conicfact.lattice.kernels import compile_kernels
+from conicfact.search.kernels import compile_kernels
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,12 @@ def _peak_bytes() -> int:
     )
 
 
-def _measure(d: int, kappa: float, m: int | None, options: dict[str, Any]) -> dict[str, Any]:
+def _measure(A: Any, m: int | None, options: dict[str, Any]) -> dict[str, Any]:
     warm_up()
-    A = random_matrix(d, kappa)
     result, seconds = checked(A, m, **options)
     require(isinstance(result, cf.Factorization), repr(result))
     facts = {"m": result.m, "bracket": bracket(result), "terms": len(result.alpha)}
+    facts |= {"lower": result.lower_bound, "upper": result.upper_bound, "stop": result.stop_reason}
     return facts | {
         "seconds": seconds,
         "megabytes": _peak_bytes() / 1e6,
@@ -93,15 +93,17 @@ def _measure(d: int, kappa: float, m: int | None, options: dict[str, Any]) -> di
     }
 
 
-def alone(d: int, kappa: float, m: int | None = None, **options: Any) -> dict[str, Any]:
-    """Factor a random matrix in a fresh process, so that the peak memory is its own."""
+def alone(A: Any, m: int | None = None, **options: Any) -> dict[str, Any]:
+    """Factor a matrix in a fresh process, so that the peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, d, kappa, m, options).result()
+        return pool.submit(_measure, A, m, options).result()
 
 
 def bracket(result: cf.Factorization) -> str:
     """Write the least m, or what is known of it."""
-    return str(result.m) if result.is_minimal else f"{result.lower_bound} to {result.m}"
+    lower, upper = result.lower_bound, result.upper_bound
+    text = f"{lower:,}" if lower == upper else f"{lower:,} to {upper:,}"
+    return text if upper == result.m else f"{text} (terms at {result.m:,})"
 
 
 def duration(seconds: float) -> str:

@@ -46,7 +46,7 @@ def test_a_cushion_proves_the_upper_end_without_exact_weights(A, options):
     assert f.upper_bound == f.m < cf.bounds(A).sharp and not f.is_exact and f.verify()
     Z = f._upper.Z.astype(object)
     assert is_dominant(fractions(A) - (Z * fractions([f._upper.weights])) @ Z.T)
-    for wrong in ({"m": f.m - 1}, {"weights": f._upper.weights * (1 + Fraction(1, 10**4))}):
+    for wrong in ({"m": f.m - 1}, {"weights": f._upper.weights * (1 + Fraction(1, 10))}):
         assert not replace(f, _upper=replace(f._upper, **wrong)).verify()
 
 

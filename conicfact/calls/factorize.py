@@ -14,15 +14,17 @@ from conicfact.core.clock import Clock
 from conicfact.core.matrices import Symmetric, as_symmetric
 from conicfact.core.spectrum import require_definite
 from conicfact.errors import InputError, NotInConeError, UndecidedError
+from conicfact.results.base import VERIFY_SECONDS
+from conicfact.results.certificate import Certificate
 from conicfact.results.factorization import Factorization
 from conicfact.results.proofs import NearbyProof, SumProof, rounding_room
-from conicfact.search import join_blocks
+from conicfact.search import join_blocks, restart
 from conicfact.search.block_bracket import Block
 from conicfact.search.decider import Settings
 from conicfact.search.schedule import find_least, find_within
 from conicfact.steps.bounds import assured_m, paper_bound
 
-METHODS = ("auto", "conic", "project", "eliminate")
+METHODS = ("auto", "conic", "project", "deflate", "eliminate")
 OBJECTIVES = ("max_sum",)
 _ROUNDING_SECONDS = 0.5  # allowed past the limit, to see whether rounding decided the answer
 
@@ -43,15 +45,17 @@ def factorize(
 
     Parameters
     ----------
-    A : (d, d) matrix
+    A : (d, d) matrix, Factorization or Certificate
         Symmetric and positive definite; semidefinite is enough when `m` is given. Integers and
-        Fractions are treated exactly.
+        Fractions are treated exactly. An earlier result is verified, off the clock; the search then
+        goes on from its bracket, and never returns a worse one.
     m : int, optional
         The largest entry allowed. Without it, the search looks for the least m and a proof. At the
         time limit or on Ctrl-C it returns the best so far.
-    method : {"auto", "conic", "project", "eliminate"}
+    method : {"auto", "conic", "project", "deflate", "eliminate"}
         "conic" solves the primal LP and the separation SDP in cvxpy. "project" is column generation
-        by least squares. "eliminate" is a fast construction for any d, seldom with the least m.
+        by least squares. "deflate" comes near the least m on large matrices. "eliminate" is the
+        fastest construction, and seldom has the least m. "auto" combines them.
     solver : str, optional
         Any solver that cvxpy has installed, in any letter case. It selects the conic method.
     time_limit : float or None
@@ -88,7 +92,12 @@ def factorize(
     m, settings, seconds = check_options(
         m, method, solver, solver_options, objective, seed, time_limit
     )
-    return run(A, m, settings, Clock(seconds), progress, objective)
+    start = A if isinstance(A, Factorization | Certificate) else None
+    if start is not None:
+        if faults := start._faults(max(seconds, VERIFY_SECONDS)):
+            raise InputError(f"the earlier result does not verify: {faults[0]}")
+        A = replace(as_symmetric(start.A), labels=start.labels)
+    return run(A, m, settings, Clock(seconds), progress, objective, start)
 
 
 def run(
@@ -98,28 +107,46 @@ def run(
     clock: Clock,
     progress: bool | None = False,
     objective: str | None = None,
+    start: Factorization | Certificate | None = None,
 ) -> Factorization:
-    """Factor A, with options that are already checked."""
+    """Factor A, with options and an earlier result that are already checked."""
     matrix = as_symmetric(A)
     require_definite(matrix, allow_singular=m is not None)
     parts = join_blocks.split(matrix, settings, clock)
+    known, certificate = restart.lower_end(start)
+    if isinstance(start, Factorization):
+        restart.hand_over(start, parts)
+
+    def joined(reason: str) -> Factorization:
+        result = join_blocks.factorization(matrix, parts, reason, clock)
+        return result if start is None else restart.no_worse(result, start)
+
     with clock.watched(progress):
         if m is None:
-            result = join_blocks.factorization(matrix, parts, _least(parts, clock), clock)
+            result = joined(_least(parts, clock, known))
             nearby = _within_rounding(matrix, result, settings, clock)
             return replace(result, _nearby=nearby, time=clock.elapsed)
+        if certificate is not None and m < known:
+            raise NotInConeError(_needs(m, known), restart.narrowed(certificate, m))
         clock.caption = lambda: f"deciding m = {m}"
         _decide(matrix, parts, m)
-        best = None if objective is None else _maximize(matrix, parts, m)
+        if objective is None:
+            return joined("found")
+        best = _maximize(matrix, parts, m)
         return replace(join_blocks.factorization(matrix, parts, "found", clock), _largest_sum=best)
 
 
-def _least(parts: list[Block], clock: Clock) -> str:
+def _needs(m: int, lower: int) -> str:
+    return f"the matrix is proved to be outside Z({m}): it needs m ≥ {lower}"
+
+
+def _least(parts: list[Block], clock: Clock, known: int = 1) -> str:
     for part in parts:
         paper = paper_bound(part.matrix)
-        part.try_closed_forms()
+        if part.terms is None or part.matrix.d == 2:
+            part.try_closed_forms()
         part.guarantee(paper)
-    return find_least(parts, clock)
+    return find_least(parts, clock, known)
 
 
 def _within_rounding(
@@ -192,7 +219,7 @@ def _decide(matrix: Symmetric, parts: list[Block], m: int) -> None:
         ) from None
     if outside is not None:
         raise NotInConeError(
-            f"the matrix is proved to be outside Z({m}): it needs m ≥ {outside.lower}",
+            _needs(m, outside.lower),
             join_blocks.certificate(matrix, outside, m),
         )
 

@@ -51,7 +51,7 @@ def _searching(command: argparse.ArgumentParser, seconds: float) -> None:
 def _factoring(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("-m", type=int, help="the largest entry allowed (default: find the least)")
-    add("--method", default="auto", metavar="X", help="auto, conic, project or eliminate")
+    add("--method", default="auto", metavar="X", help="auto, conic, project, deflate or eliminate")
     add("--objective", help="max_sum: with -m, the largest sum of weights")
     _searching(command, 10)
     _reading(command)
@@ -83,7 +83,7 @@ def parser() -> argparse.ArgumentParser:
     _output(new("demo", "factor the iris covariance, and show why m = 2 cannot work"), saving)
 
     command = new("factor", "factor a matrix, with the least m or within a given one")
-    command.add_argument("file", metavar="FILE", help=_FILE)
+    command.add_argument("file", metavar="FILE", help=f"{_FILE}; or a saved result, to go on from")
     command.add_argument("--exact", action="store_true", help="insist on exact rational weights")
     _factoring(command)
     _output(command, "save as .json, or export as .csv, .npz, .mat or .tex")

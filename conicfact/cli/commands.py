@@ -21,7 +21,8 @@ from conicfact.steps.bounds import bounds
 
 def _factor(args: Namespace) -> int:
     try:
-        result = factorize(options.one_matrix(args), args.m, **options.factor_options(args))
+        given = options.one_matrix(args, or_result=True)
+        result = factorize(given, args.m, **options.factor_options(args))
         if args.exact:
             result.exact()
     except NotInConeError as error:

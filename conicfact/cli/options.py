@@ -37,10 +37,11 @@ def open_file(path: str, args: Namespace) -> Source:
     return Source(path, Style(args.decimal, None), args.encoding, args.mirror, args.symmetrize)
 
 
-def one_matrix(args: Namespace) -> Any:
-    """Read the command's one matrix."""
+def one_matrix(args: Namespace, or_result: bool = False) -> Any:
+    """Read the command's one matrix; or the whole of a saved result, if that is welcome."""
     source = open_file(args.file, args)
-    return source.load(source.pick(args.name))
+    matrix = source.load(found := source.pick(args.name))
+    return found.result() if or_result and found.result is not None else matrix
 
 
 def every_matrix(source: Source, args: Namespace) -> dict[str, Found]:

@@ -20,7 +20,6 @@ from conicfact.core.types import Floats, Ints
 from conicfact.errors import NotInConeError, UndecidedError
 from conicfact.generation.conic_fit import significant
 from conicfact.generation.settling import polish
-from conicfact.lattice.kernels import compile_kernels
 from conicfact.lattice.separation import below
 from conicfact.programs.cone_constraints import nonnegative_on
 from conicfact.programs.linear import primal_program, solve_lp
@@ -28,6 +27,7 @@ from conicfact.programs.semidefinite import separation_program
 from conicfact.programs.solvers import Solver
 from conicfact.refute.certify import faithful_integers
 from conicfact.search.decider import Decider, Settings
+from conicfact.search.kernels import compile_kernels
 
 _RAW = 1e-4  # a larger raw residual is a wrong answer, even if a repair could hide it
 Row = dict[str, Any]

@@ -17,6 +17,7 @@ class Found:
     about: str  # its size or its lines, for a listing
     load: Callable[[], Any]
     place: Place | None = None  # where entry (i, j) stands, once loaded
+    result: Callable[[], Any] | None = None  # for a saved result: loads the whole of it
 
 
 def likeliest(shapes: dict[str, tuple[int, ...]]) -> list[str]:

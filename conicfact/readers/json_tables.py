@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from conicfact.errors import InputError
 from conicfact.readers import numbers
 from conicfact.readers.found import Found, likeliest, shape_text
 from conicfact.readers.rows import MAX_CELLS
-from conicfact.results.saved import stored_matrix
+from conicfact.results.saved import stored_result
 
 _NOT_FINITE = {"None", "nan", "inf", "-inf"}
 _Table = tuple[list[list[Any]], list[str] | None, list[str] | None]
@@ -76,7 +76,12 @@ def json_tables(text: str, style: numbers.Style) -> list[Found]:
     if text.count(",") > MAX_CELLS or text.count("[") + text.count("{") > MAX_CELLS // 4:
         raise InputError(f"it has more entries than a matrix within the limit of d = {MAX_D}")
     if re.search(r'"format"\s*:\s*"conicfact"', text):
-        return [Found("matrix", "a saved result", partial(stored_matrix, parse_json(text)))]
+        whole = cache(partial(stored_result, parse_json(text)))
+        return [
+            Found(
+                "matrix", "a saved result", lambda: labelled(whole().A, whole().labels), None, whole
+            )
+        ]
     document = parse_json(text, numbers.Typed)
     if isinstance(document, dict) and isinstance(document.get("schema"), dict):  # pandas' "table"
         (key,) = document["schema"].get("primaryKey", [None])

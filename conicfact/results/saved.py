@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from conicfact._version import __version__
 from conicfact.core import limits, rational
-from conicfact.core.arrays import labelled
 from conicfact.core.disk import as_path, decode, parse_json, read_bytes, replacing
 from conicfact.core.matrices import as_symmetric, is_symmetric
 from conicfact.core.types import Ints, Labels
@@ -287,14 +286,14 @@ def _decode(document: Any) -> Any:
         raise InputError(f"the file is damaged: {error}") from None
 
 
-def stored_matrix(document: Document) -> NDArray[Any]:
-    """Return the matrix of a saved factorization or certificate."""
+def stored_result(document: Document) -> Any:
+    """Return a saved result that is about one matrix: a factorization or a certificate."""
     result = _decode(document)
     if document.get("sha256") != checksum(document):
         raise InputError(EDITED)
     if not isinstance(result, Certificate | Factorization) or result.A is None:
         raise InputError(f"a saved {document['kind']} is not a matrix")
-    return labelled(result.A, result.labels)
+    return result
 
 
 def open_saved(path: Any) -> tuple[Any, bool]:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from conicfact.construct import closed_forms
-from conicfact.construct.elimination import eliminate_any, eliminate_cushion
+from conicfact.construct.elimination import eliminate_any, eliminate_cushion, eliminate_reduced
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.condition import sharp_m, sharp_window
 from conicfact.core.limits import MAX_M
@@ -20,10 +20,11 @@ from conicfact.core.outcomes import Separator, Source, Terms
 from conicfact.core.spectrum import Interval, definiteness
 from conicfact.core.types import Ints
 from conicfact.errors import UndecidedError
-from conicfact.refute import ratios, submatrices
+from conicfact.refute import minima, ratios, submatrices
 from conicfact.search.decider import Decider, Settings
 
 _REPLAY_D = 24  # up to here, redoing an elimination exactly takes milliseconds
+_REDUCED_D, _REDUCED_M = 200, 8  # a reduced basis pays up to this d, and from this m
 _QUICK_SDP_D = 8  # past here, the SDP runs only on the rows that a known proof uses
 _QUICK_STEPS = 3e6  # of enumeration: about a tenth of a second
 
@@ -55,8 +56,10 @@ class Block:
         self.decider = Decider(self.matrix, settings, clock)
         self.terms: Terms | None = None
         self.proved: Terms | None = None  # the best terms that come with a proof
+        self.cushion: Terms | None = None  # a proof whose own terms are yet to be found
         self.separator = ratios.ratio_separator(self.matrix)
         self.doubt: UndecidedError | None = None  # why the last question stayed open
+        self._minima_done: set[tuple[int, int]] = set()
         self._likely = 1  # below this m, the search found no factorization
 
     @property
@@ -71,8 +74,16 @@ class Block:
 
     @property
     def proved_upper(self) -> int:
-        """The m of the best terms that come with a proof."""
-        return MAX_M + 1 if self.proved is None else self.proved.m
+        """The least m that terms or a cushion prove to be enough."""
+        return min((t.m for t in (self.proved, self.cushion) if t is not None), default=MAX_M + 1)
+
+    @property
+    def proof(self) -> Terms:
+        """Terms within `proved_upper` that leave a diagonally dominant remainder."""
+        if self.proved is not None and self.proved.m == self.proved_upper:
+            return self.proved.cushion or self.proved
+        assert self.cushion is not None
+        return self.cushion
 
     @cached_property
     def window(self) -> Interval | None:
@@ -90,8 +101,8 @@ class Block:
 
     def record(self, outcome: Terms | Separator | None) -> None:
         """Keep an outcome if it is at least as good as what is known."""
-        if isinstance(outcome, Terms) and outcome.is_proved and outcome.m <= self.proved_upper:
-            self.proved = outcome
+        if isinstance(outcome, Terms) and outcome.is_proved:
+            self.proved = min(outcome, self.proved or outcome, key=lambda terms: terms.m)
         if isinstance(outcome, Terms) and outcome.m <= self.upper:
             self.terms = self.proved if self.proved and self.proved.m == outcome.m else outcome
             self._likely = self._likely if outcome.m >= self._likely else 1
@@ -111,7 +122,7 @@ class Block:
 
     def try_closed_forms(self, m: int = MAX_M) -> None:
         """Settle the blocks that need no search."""
-        if self.matrix.d == 1 or self.settings.method in ("auto", "eliminate"):
+        if self.matrix.d == 1 or self.settings.method in ("auto", "eliminate", "deflate"):
             self.record(closed_forms.dominant_terms(self.matrix))
         if self.terms is None and self.settings.route(self.matrix.d, m) == "walk":
             self.ask(m, Effort.NONE)
@@ -141,7 +152,18 @@ class Block:
         d = self.matrix.d
         # On a small block, the search costs less than a few failed eliminations.
         small = self.settings.method == "auto" and d <= _REPLAY_D
-        self.eliminate(m, attempts=1 if small else 8 if d <= 100 else 2)
+        if not self.eliminate(m, attempts=1 if small else 8 if d <= 100 else 2) and not small:
+            self.eliminate_reduced(m)
+
+    def eliminate_reduced(self, m: int) -> bool:
+        """Try elimination at m in a reduced basis, where there is one to be had."""
+        matrix, d = self.matrix, self.matrix.d
+        if not 2 < d <= _REDUCED_D or m < _REDUCED_M or self.window is None:
+            return False
+        basis, seed = self.decider.pricer.basis, self.settings.seed
+        terms = eliminate_reduced(matrix, basis, m, seed, d <= _REPLAY_D, self.clock)
+        self.record(terms)
+        return terms is not None
 
     def redo_by_chosen_method(self, m: int) -> None:
         """Replace elimination's terms when the caller, or the size, chose another method."""
@@ -169,14 +191,14 @@ class Block:
                 Decider(self.matrix, settings, self.clock.unlimited()).decide(m, math.inf, True)
             )
 
-    def lower_by_elimination(self, floor: int) -> None:
+    def lower_by_elimination(self, floor: int, reduced: bool = False) -> None:
         """Bisect on m by elimination alone."""
         attempts = 8 if self.settings.method == "eliminate" and self.matrix.d <= 100 else 1
         low = max(floor, self.lower)
         while low < self.upper:
             self.clock.check()
             m = math.isqrt(low * (self.upper - 1))
-            if not self.eliminate(m, attempts):
+            if not (self.eliminate_reduced(m) if reduced else self.eliminate(m, attempts)):
                 low = m + 1
 
     def lower_by_search(self, floor: int) -> None:
@@ -200,6 +222,21 @@ class Block:
             m = (low + min(high, self.upper) - 1) // 2
             if not isinstance(self.ask(m, effort), Separator):
                 high = m
+
+    def raise_by_minima(self, floor: int, most: int, steps: int, high: int | None = None) -> None:
+        """Raise the lower bound toward `high` by a lattice minimum on up to `most` rows."""
+        floor, high = max(floor, self.lower), min(high or self.upper, self.sharp)
+        if floor < high and self.window is not None and (most, steps) not in self._minima_done:
+            rows = minima.promising_rows(self.matrix, most)
+            found = minima.minimum_separator(
+                self.matrix.principal(rows), floor, high, steps, self.clock
+            )
+            self.record(found and found.padded(rows, self.matrix.d))
+            self._minima_done.add((most, steps))
+
+    def exclude_by_minima(self, m: int, most: int, steps: int) -> None:
+        """Try to exclude one m by a lattice minimum."""
+        self.raise_by_minima(m, most, steps, high=m + 1)
 
     def exclude_by_submatrices(self, m: int, most: int, effort: Effort) -> None:
         """Try to exclude one m with principal submatrices of up to `most` rows."""

@@ -147,7 +147,7 @@ class Decider:
         if d > (most := MAX_CONIC_D if route == "conic" else MAX_PROJECT_D):
             raise Stalled(f'method="{route}" takes blocks up to d = {most}, and this one has {d}')
         if reduction_seconds(d) > self.clock.limit:
-            raise TooSlow(f"column generation at d = {d} needs more than {self.clock.limit:g} s")
+            raise Stalled(f"column generation at d = {d} needs more than {self.clock.limit:g} s")
         nearest = sorted(self._pools.values(), key=lambda entry: abs(entry[0].m - m))[:2]
         warm: list[Ints] = [within(pool.support, m) for pool, _ in nearest]
         fitter: Fitter
@@ -166,7 +166,3 @@ class Decider:
             fitter = Projection(self.frame, self.clock, SHARE)
         self._pools[route, m] = pool, fitter
         return pool, fitter
-
-
-class TooSlow(Stalled):
-    """The method is sure to need more than the time limit."""

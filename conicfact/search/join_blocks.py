@@ -21,7 +21,7 @@ from conicfact.results.proofs import UpperProof
 from conicfact.search.block_bracket import Block
 from conicfact.search.decider import Settings
 
-_RANKS = ("direct", "walk", "eliminate", "project", "conic")
+_RANKS = ("direct", "walk", "eliminate", "deflate", "project", "conic")
 
 
 def split(matrix: Symmetric, settings: Settings, clock: Clock) -> list[Block]:
@@ -38,6 +38,10 @@ def certificate(matrix: Symmetric, block: Block, m: int) -> Certificate:
         with suppress(OutOfTime, KeyboardInterrupt):  # the proof at hand is as good
             found = block.redo_proof_by_sdp(m) or found
     return certificate_for(matrix, found.padded(block.index, matrix.d), m)
+
+
+def _rank(method: str) -> int:
+    return _RANKS.index(method) if method in _RANKS else -1
 
 
 def _terms(block: Block) -> Terms:
@@ -58,7 +62,7 @@ def factorization(
     hardest = max(parts, key=lambda part: part.lower)
     lower = min(hardest.lower, m)  # they differ only for floats within rounding of the cone
     proof = certificate(matrix, hardest, lower - 1) if lower > 1 else None
-    largest = max(parts, key=lambda part: (part.matrix.d, _RANKS.index(_terms(part).method)))
+    largest = max(parts, key=lambda part: (part.matrix.d, _rank(_terms(part).method)))
     method, solver = _terms(largest).method, largest.settings.solver
     name = (solver.name if solver else "CLARABEL") if method == "conic" else None
     result = Factorization(
@@ -82,16 +86,16 @@ def upper_proof(parts: list[Block], known: int | None = None) -> UpperProof | No
     placed, weights, windows = [], [], {}
     for part in parts:
         factor = Fraction(2) ** part.exponent
-        if part.proved is None or part.proved.m > m:
+        if part.proved_upper > m:
             assert part.window is not None
             windows[int(part.index[0])] = Interval(
                 part.window.low * factor, part.window.high * factor
             )
             terms = Terms(np.zeros((0, part.matrix.d), dtype=np.int64), np.zeros(0), "theorem")
         else:
-            terms = part.proved.cushion or part.proved
+            terms = part.proof
         own = terms.weights if terms.fractions is None else terms.fractions
         weights.append(rational.each(Fraction, own) * factor if part.exponent else own)
         placed.append(Placed(part.index, part.exponent, terms))
     Z = joined_columns(sum(part.matrix.d for part in parts), placed)
-    return UpperProof(m, Z, np.concatenate(weights), windows)
+    return UpperProof(max(m, rational.largest(Z)), Z, np.concatenate(weights), windows)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
+from conicfact.construct import deflation
 from conicfact.core.clock import Clock
 from conicfact.lattice import descent, enumeration
 
 
 def compile_kernels() -> None:
     """Compile or load the kernels now, so that no timing includes it."""
-    for kernel in (descent.KERNEL, enumeration.KERNEL):
+    for kernel in (descent.KERNEL, enumeration.KERNEL, deflation.KERNEL):
         kernel.prepare(Clock(), math.inf)

@@ -1,0 +1,72 @@
+"""The steps of a search that use deflation: many cheap first stages, and one closing."""
+
+from __future__ import annotations
+
+import math
+from contextlib import AbstractContextManager, nullcontext, suppress
+
+from conicfact.construct.closing import close, closing_seconds
+from conicfact.construct.deflation import deflate
+from conicfact.construct.exact_weights import solve_on
+from conicfact.core.clock import OutOfTime
+from conicfact.core.outcomes import Terms
+from conicfact.core.threads import one_thread
+from conicfact.errors import UndecidedError
+from conicfact.generation.settling import EXACT_TERMS
+from conicfact.search.block_bracket import Block
+
+_ONE_THREAD_D = 150  # up to here a second BLAS thread only slows the first stage
+_SHARP_FIRST = 16  # a sharp bound this small is secured before anything lower is tried
+_ATTEMPT_SHARE = 0.7  # once there is something to lose, no one attempt gets all the time
+_PATIENT_REACH = 0.85  # more patience seldom gains more than this
+
+
+def _threads(block: Block) -> AbstractContextManager[None]:
+    return one_thread() if block.matrix.d <= _ONE_THREAD_D else nullcontext()
+
+
+def _first_stage(block: Block, m: int, patience: int) -> Terms | None:
+    with _threads(block):
+        cushion = deflate(block.matrix, m, block.settings.seed, patience, block.clock)
+    if cushion is not None and cushion.m < block.proved_upper:
+        block.cushion = cushion
+    return cushion
+
+
+def _closes(block: Block, cushion: Terms) -> bool:
+    block.record(terms := close(block.matrix, cushion, block.clock))
+    if terms is not None and len(terms.weights) <= EXACT_TERMS:
+        block.record(solve_on(block.matrix, terms, block.clock))
+    return terms is not None
+
+
+def deflate_at(block: Block, m: int, patience: int) -> None:
+    """Look for terms within m."""
+    if (cushion := _first_stage(block, m, patience)) is not None:
+        _closes(block, cushion)
+    elif block.doubt is None:
+        block.doubt = UndecidedError("deflation stopped making progress, which proves nothing")
+
+
+def lower_by_deflation(block: Block, floor: int, patience: int, share: float = 1.0) -> None:
+    """Bisect on m with the first stage, in a share of the time. Then close the best one found."""
+    clock, low, high = block.clock, max(floor, block.lower), block.upper
+    # A cushion that had no time to be closed comes first.
+    found = [block.cushion] if block.cushion is not None and block.cushion.m < high else []
+    if patience > 1 and high <= block.sharp:
+        low = max(low, int(_PATIENT_REACH * high))
+    with clock.spending(share):
+        while low < (high := found[-1].m if found else high):
+            m = math.isqrt(low * (high - 1))
+            if low <= block.sharp < high:
+                m = block.sharp if block.sharp <= _SHARP_FIRST else min(m, block.sharp)
+            reserve, cushion = closing_seconds(found[-1]) if found else 0.0, None
+            with suppress(OutOfTime), clock.spending(_ATTEMPT_SHARE if found else 1, reserve):
+                clock.check()
+                cushion = _first_stage(block, m, patience)
+            found, low = (found, m + 1) if cushion is None else ([*found, cushion], low)
+    while found:
+        cushion = found.pop()
+        fits = not found or closing_seconds(cushion) < 1.5 * clock.left
+        if fits and _closes(block, cushion):
+            return
