@@ -9,7 +9,7 @@ from pathlib import Path
 
 import matplotlib
 
-from benchmarks import models, real, rivals, speed, thresholds
+from benchmarks import brackets, models, real, rivals, speed, thresholds
 from benchmarks.common import Run, warm_up
 from conicfact.comparison.table import environment
 from conicfact.core.disk import replacing
@@ -20,6 +20,8 @@ SECTIONS = {
         ", ".join(f"{key} {value}" for key, value in environment().items()) + "."
     ),
     "targets": speed.targets,
+    "brackets": brackets.seeded,
+    "longer": brackets.longer,
     "models": models.models,
     "bundled": real.bundled,
     "folder": real.folder,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import conicfact as cf
 from benchmarks.common import (
@@ -16,7 +17,7 @@ from benchmarks.common import (
     timed,
 )
 from conicfact import random_matrix
-from conicfact.drawing.style import BLUE, GREEN, ORANGE
+from conicfact.drawing.style import BLUE, GREEN, GREY, ORANGE
 
 
 def targets(run: Run) -> str:
@@ -42,17 +43,12 @@ def targets(run: Run) -> str:
                 spread(times),
             ]
         )
-    large = [(50, 2, "auto"), (100, 2, "auto"), (500, None, "eliminate"), (1000, None, "eliminate")]
-    for d, m, method in run.pick([(60, None, "eliminate")], large):
-        m = m or cf.bounds(random_matrix(d, 100)).paper
-        found = alone(d, 100, m, method=method, time_limit=120)
-        case = f"d = {d}, m = {m}" + " (the paper's), by elimination" * (method == "eliminate")
+    for d in run.pick([60], [500, 1000]):
+        m = cf.bounds(A := random_matrix(d, 100)).paper
+        found = alone(A, m, method="eliminate", time_limit=120)
+        cost = f"{duration(found['seconds'])}, {found['megabytes']:,.0f} MB"
         rows.append(
-            [
-                case,
-                f"{found['terms']:,} terms",
-                f"{duration(found['seconds'])}, {found['megabytes']:,.0f} MB",
-            ]
+            [f"d = {d}, m = {m} (the paper's), by elimination", f"{found['terms']:,} terms", cost]
         )
     f, seconds = checked(cf.sharp_example(10**6).A)
     require(f.m == f.lower_bound == 500_000, "the paper's example")
@@ -65,40 +61,36 @@ def targets(run: Run) -> str:
 
 
 def scaling(run: Run) -> str:
-    """Measure time, memory and m against d and κ, at the default time limit."""
+    """Measure the bracket, time and memory against d and κ, at the default time limit."""
     sizes, rows = run.pick([3, 6], [3, 6, 12, 24, 48, 96, 192]), []
-    figure, panels = plt.subplots(1, 3, figsize=(11, 3.4), layout="tight")
-    for kappa, colour, marker in zip(
-        run.pick([1e2], [1e2, 1e4, 1e8]), (BLUE, ORANGE, GREEN), "osD", strict=False
-    ):
-        found = [alone(d, kappa) for d in sizes]
+    figure, (ends, times) = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
+    looks = zip(
+        run.pick([2], [2, 4, 8]), (BLUE, ORANGE, GREEN), "osD", (0.94, 1, 1.06), strict=False
+    )
+    for power, colour, marker, offset in looks:
+        found = [alone(random_matrix(d, 10.0**power)) for d in sizes]
         require(all(f["m"] <= f["paper"] for f in found), "m is above the paper's bound")
-        series = [
-            [f["seconds"] for f in found],
-            [f["megabytes"] for f in found],
-            [f["paper"] / f["m"] for f in found],
-        ]
-        for panel, values in zip(panels, series, strict=True):
-            panel.loglog(sizes, values, color=colour, marker=marker, label=f"κ = {kappa:.0e}")
+        x = offset * np.array(sizes)
+        lower, upper, seconds = ([f[key] for f in found] for key in ("lower", "upper", "seconds"))
+        ends.vlines(x, lower, upper, color=colour, lw=5, alpha=0.45)
+        cut_short = ["white" if f["stop"] == "time limit" else colour for f in found]
+        for panel, values in ((ends, upper), (times, seconds)):
+            panel.loglog(x, values, color=colour, lw=1)
+            panel.scatter(x, values, marker=marker, c=cut_short, edgecolors=colour, zorder=3)
+        times.plot([], [], color=colour, marker=marker, label=f"κ = $10^{power}$")
         for d, f in zip(sizes, found, strict=True):
-            rows.append(
-                [
-                    f"{kappa:.0e}",
-                    d,
-                    f["paper"],
-                    f["bracket"],
-                    duration(f["seconds"]),
-                    f"{f['megabytes']:.0f} MB",
-                ]
-            )
-    for panel, name in zip(
-        panels, ["seconds", "peak memory, MB", "paper's bound / m found"], strict=True
-    ):
+            cost = duration(f["seconds"]), f["stop"], f"{f['megabytes']:.0f} MB"
+            rows.append([f"1e{power}", d, f"{f['paper']:,}", f["bracket"], *cost])
+    times.plot([], [], "o", color=GREY, mfc="white", label="stopped by the 10 s limit")
+    times.plot([], [], color=GREY, lw=5, alpha=0.45, label="bracket, where it stayed open")
+    for panel, name in ((ends, "least m"), (times, "seconds")):
         panel.set(xlabel="d", ylabel=name)
-    panels[0].legend()
-    panels[1].set(yscale="linear", ylim=(0, 1.15 * panels[1].get_ylim()[1]))
+        panel.set_xticks(sizes, sizes)
+        panel.set_xticks([], minor=True)
+        panel.yaxis.set_major_formatter("{x:g}")
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     run.save(figure, "scaling")
-    return table(["κ", "d", "paper's bound", "least m", "time", "peak memory"], rows)
+    return table(["κ", "d", "paper's bound", "least m", "time", "stop reason", "peak memory"], rows)
 
 
 def sweep(run: Run) -> str:
