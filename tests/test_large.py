@@ -42,7 +42,7 @@ def test_deflation_keeps_every_promise(d, kappa, seed):
 
 
 def test_the_cushion_leaves_a_dominant_remainder_in_exact_arithmetic():
-    A = random_matrix(24, 100, 0)
+    A = random_matrix(44, 30, 0)
     f = cf.factorize(A, time_limit=None)
     assert (f.method, f.m, f.upper_bound, f.stop_reason) == ("deflate", 1, 1, "minimal")
     Z = f._upper.Z.astype(object)
@@ -99,7 +99,7 @@ def test_the_lp_improves_a_minimum_and_the_referee_accepts_it(tmp_path):
     plain, best = (minimum_separator(as_symmetric(A), 1, 10**9, k, Clock()) for k in (0, 50))
     assert best.m > 1.1 * plain.m > 4 * cf.bounds(A).lower
     with pytest.raises(cf.NotInConeError) as error:
-        cf.factorize(block_diag(1, random_matrix(20, 1e8, 0)), 12, time_limit=60)
+        cf.factorize(block_diag(1, random_matrix(20, 1e8, 0)), 12, method="deflate", time_limit=60)
     assert error.value.certificate.source == "lattice minimum"
     error.value.certificate.save(tmp_path / "c.json")
     referee = [sys.executable, "-I", "-S", ROOT / "conicfact/referee.py", tmp_path / "c.json"]

@@ -83,13 +83,14 @@ class Pricer:
             if len(support) > count:
                 support = support[self.rng.choice(len(support), count, replace=False)]
             form = frame.T.T @ B @ frame.T
+            # At or above the sharp bound, the walk finds a violator of every separating form.
+            sure = thorough and cube_walk.hypothesis_sign(form, m) >= 0
             starts = distinct(
                 support,
                 self.draws(m, count // 2),
                 self.draws(m, count // 4, -B),
                 rounding.eigenvector_rule(form, m),
-                # At or above the sharp bound, this start is a violator of every separating form.
-                *([cube_walk.walk(form, float(m), self.clock).z[None]] if thorough else []),
+                *([cube_walk.walk(form, float(m), self.clock).z[None]] if sure else []),
             )
             moves = within(self._moves[thorough], 2 * m)
             vectors = distinct(descend(B, frame.T, starts, moves, m, self.clock))

@@ -119,12 +119,16 @@ def _attempts(B: Objects, m: int, clock: Clock) -> Iterator[Path]:
             yield path
 
 
+def hypothesis_sign(B: NDArray[Any], m: int) -> int:
+    """Return the sign of tr B₋ - ε·tr B for a B of floats; 0 if rounding leaves it open."""
+    values = np.linalg.eigvalsh(B)
+    excess = -values[values < 0].sum() - epsilon(float(m)) * np.trace(B)
+    return int(np.sign(excess)) * bool(abs(excess) > 8 * len(B) ** 2 * EPS * abs(values).max())
+
+
 def _theorem_applies(B: Objects, rough: NDArray[Any], m: int) -> bool:
-    """Say whether tr B₋ > ε·tr B is proved."""
-    values = np.linalg.eigvalsh(rough)
-    excess = -values[values < 0].sum() - epsilon(float(m)) * np.trace(rough)
-    if abs(excess) > 8 * len(B) ** 2 * EPS * abs(values).max() or len(B) > EXACT_D:
-        return bool(excess > 8 * len(B) ** 2 * EPS * abs(values).max())
+    if (sign := hypothesis_sign(rough, m)) or len(B) > EXACT_D:
+        return sign > 0
     ratio = eigenvalue_ratio(B)
     return ratio is not None and (ratio.high - 1) ** 2 < 4 * m * m * ratio.high
 

@@ -15,7 +15,7 @@ from conicfact.core.types import EPS, Ints, Objects
 from conicfact.errors import UndecidedError
 from conicfact.lattice import ellipsoid, enumeration, plane
 from conicfact.lattice.box import SCAN, box_size, box_vectors, count_text, distinct
-from conicfact.lattice.cube_walk import violating_path
+from conicfact.lattice.cube_walk import hypothesis_sign, violating_path
 from conicfact.lattice.descent import descend
 from conicfact.lattice.reduction import reducing_rows
 from conicfact.lattice.rounding import eigenvector_rule
@@ -144,18 +144,21 @@ def _by_enumerating(
 ) -> Ints:
     d = len(B)
     if plan is None or (shape := _ellipsoid(B, plan, m, level)) is None:
-        guesses = distinct(eigenvector_rule(rational.to_floats(B), m), np.eye(d, dtype=np.int64))
+        rough = rational.to_floats(B)
+        guesses = distinct(eigenvector_rule(rough, m), np.eye(d, dtype=np.int64))
         if len(found := below(B, guesses, level)):
             return found
-        if len(found := below(B, distinct(violating_path(B, m, clock)[0].z[None]), level)):
-            return found
+        if hypothesis_sign(rough, m) >= 0:
+            path, value = violating_path(B, m, clock)
+            if value < 0:
+                return distinct(path.z[None])
         _, shape, cost = _best_plan(B, m, level, clock)
         if cost > min(reach, 1e6):
             # A long enumeration is a poor way to learn that B is wrong.
             rng = np.random.default_rng(0)
             starts = distinct(guesses, rng.integers(-m, m + 1, (20_000 // d, d)))
             axes = np.eye(d, dtype=np.int64)
-            ends = descend(rational.to_floats(B), np.eye(d), starts, axes, m, clock)
+            ends = descend(rough, np.eye(d), starts, axes, m, clock)
             if len(found := below(B, distinct(ends), level)):
                 return found
         if shape is None or cost > reach:

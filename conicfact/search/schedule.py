@@ -23,7 +23,8 @@ from conicfact.search.deflation_steps import deflate_at, lower_by_deflation
 _LARGE_D = 18  # past here the search on the whole block may be long, so its submatrices come first
 _WIDE_D, _WIDE_M = 8, 10**4  # the same holds for a smaller block in a very wide box
 _DEFLATE_D = 21  # up to here column generation is quick, and gives exact weights
-_HUGE_D = 48  # past here patient deflation gains more than column generation
+_TRY_DEFLATION_D = 40  # past here a brief deflation often saves the whole search
+_HUGE_D = 64  # past here deflation gains more than column generation does
 _UNPROVABLE_M = 12  # on a large block, the box of a larger m is too large to check in full
 _TINY_ROWS, _SMALL_ROWS, _LARGE_ROWS = 6, 10, 22  # sizes of submatrices
 _QUICK_LATTICE, _LATTICE = 30, 40  # the same, for lattice minima
@@ -56,7 +57,7 @@ def _is_hard(block: Block, m: int) -> bool:
 
 
 def _is_unprovable(block: Block, m: int) -> bool:
-    return _is_large(block, m) and block.upper > _UNPROVABLE_M
+    return _is_large(block, m) and (m if block.terms is None else block.upper) > _UNPROVABLE_M
 
 
 def _may_deflate(block: Block, m: int) -> bool:
@@ -66,6 +67,14 @@ def _may_deflate(block: Block, m: int) -> bool:
 
 def _deflates_best(block: Block, m: int) -> bool:
     return _may_deflate(block, m) and block.matrix.d > _HUGE_D
+
+
+def _searches_best(block: Block, m: int) -> bool:
+    return _may_search(block, m) and not _deflates_best(block, m)
+
+
+def _may_deflate_first(block: Block, m: int) -> bool:
+    return _may_deflate(block, m) and _TRY_DEFLATION_D < block.matrix.d <= _HUGE_D
 
 
 def _may_eliminate(block: Block, m: int) -> bool:
@@ -113,39 +122,49 @@ _quick_minimum = partial(Block.raise_by_minima, most=_QUICK_LATTICE, steps=0)
 _best_minimum = partial(Block.raise_by_minima, most=_LATTICE, steps=_LP_STEPS)
 _reduced_elimination = partial(Block.lower_by_elimination, reduced=True)
 
+_quick_proof = partial(Block.prove, effort=Effort.QUICK)
+
 LEAST_M = (
     Step("bisect by elimination", Block.lower_by_elimination, _always, lowers=True),
-    Step("refute by a lattice minimum", _quick_minimum, _is_hard, share=0.2),
     Step("refute on tiny submatrices", _submatrices(_TINY_ROWS, Effort.QUICK), _is_hard, share=0.2),
-    Step("bisect by deflation", _deflation(1, 0.5), _may_deflate, lowers=True),
+    Step("deflate briefly", _deflation(1, 0.03), _may_deflate_first, lowers=True),
+    # Most blocks that are not huge end with these two steps.
+    Step("bisect by column generation", Block.lower_by_search, _searches_best, True, share=0.4),
+    Step("try a quick proof", _quick_proof, _searches_best, share=0.15),
+    Step("refute by a lattice minimum", _quick_minimum, _is_large, share=0.2),
+    Step("bisect by deflation", _deflation(1, 0.4), _may_deflate, lowers=True),
     Step("eliminate in a reduced basis", _reduced_elimination, _is_eliminations_best, lowers=True),
-    Step("improve the minimum early", _best_minimum, _is_unprovable, share=0.6),
+    Step("improve the minimum early", _best_minimum, _is_unprovable, share=0.7),
     Step("deflate patiently", _deflation(_PATIENT, 0.7), _deflates_best, lowers=True),
-    Step("bisect by column generation", Block.lower_by_search, lowers=True, share=0.8),
-    Step("try a quick proof", partial(Block.prove, effort=Effort.QUICK), share=0.5),
+    Step("go on with column generation", Block.lower_by_search, lowers=True, share=0.8),
+    Step("try a quick proof again", _quick_proof, share=0.5),
     Step("refute on small submatrices", _submatrices(_SMALL_ROWS, Effort.QUICK), _may_refute),
-    Step("improve the minimum", _best_minimum, _may_refute, share=0.3),
     Step("bank a fair lower end", partial(Block.raise_by_bisection, effort=Effort.QUICK)),
     Step("try the long proof", partial(Block.prove, effort=Effort.FULL)),
+    Step("improve the minimum", _best_minimum, _may_refute, share=0.5),
     Step("refute in smaller boxes", partial(Block.raise_by_bisection, effort=Effort.QUARTER)),
     Step("refute on large submatrices", _submatrices(_LARGE_ROWS, Effort.QUARTER), _may_refute),
     Step("deflate doggedly", _deflation(_DOGGED, 1.0), _may_deflate, lowers=True),
 )
 
+_quick_decision = partial(Block.ask, effort=Effort.QUICK)
 _minimum_at = partial(Block.exclude_by_minima, most=_LATTICE, steps=_LP_STEPS)
 _quick_minimum_at = partial(Block.exclude_by_minima, most=_QUICK_LATTICE, steps=0)
 
 GIVEN_M = (
     Step("closed forms", Block.try_closed_forms, _always),
     Step("eliminate", Block.try_elimination, _may_eliminate),
-    Step("refute by a lattice minimum", _quick_minimum_at, _is_large, share=0.2),
     Step("refute on tiny submatrices", _submatrices_at(_TINY_ROWS, Effort.QUICK), _is_large),
+    Step("deflate briefly", partial(deflate_at, patience=1), _may_deflate_first, share=0.03),
+    Step("decide with a quick proof", _quick_decision, _searches_best, share=0.4),
+    Step("refute by a lattice minimum", _quick_minimum_at, _is_large, share=0.2),
     Step("deflate", partial(deflate_at, patience=1), _may_deflate),
     Step("deflate patiently", partial(deflate_at, patience=_PATIENT), _deflates_best),
-    Step("decide with a quick proof", partial(Block.ask, effort=Effort.QUICK), share=0.8),
+    Step("go on with a quick proof", _quick_decision, share=0.7),
     Step("refute on small submatrices", _submatrices_at(_SMALL_ROWS, Effort.QUICK), _may_refute),
-    Step("improve the minimum", _minimum_at, _may_refute, share=0.3),
+    Step("improve the minimum early", _minimum_at, _is_unprovable, share=0.7),
     Step("decide with the long proof", partial(Block.ask, effort=Effort.FULL)),
+    Step("improve the minimum", _minimum_at, _may_refute, share=0.5),
     Step("refute on large submatrices", _submatrices_at(_LARGE_ROWS, Effort.QUARTER), _may_refute),
     Step("deflate doggedly", partial(deflate_at, patience=_DOGGED), _may_deflate),
 )
