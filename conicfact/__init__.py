@@ -15,6 +15,7 @@ from conicfact.errors import ConicFactError, InputError, NotInConeError, Undecid
 if TYPE_CHECKING:
     from conicfact.calls.containment import containment
     from conicfact.calls.factorize import factorize
+    from conicfact.calls.factorize_field import factorize_field
     from conicfact.calls.factorize_many import factorize_many
     from conicfact.calls.paper_programs import primal_lp, separation_sdp, worst_matrix_sdp
     from conicfact.calls.random_matrix import random_matrix
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from conicfact.results.face import Face
     from conicfact.results.facets import Facets, Orbit
     from conicfact.results.factorization import ExactFactorization, Factorization
+    from conicfact.results.field import Field, TensorStatus
     from conicfact.results.saved import load
     from conicfact.results.solution import Part, Solution
     from conicfact.results.verdict import Containment, Threshold
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "calls.containment": ["containment"],
     "calls.factorize": ["factorize"],
+    "calls.factorize_field": ["factorize_field"],
     "calls.factorize_many": ["factorize_many"],
     "calls.paper_programs": ["primal_lp", "separation_sdp", "worst_matrix_sdp"],
     "calls.random_matrix": ["random_matrix"],
@@ -58,6 +61,7 @@ _HOMES = {
     "results.face": ["Face"],
     "results.facets": ["Facets", "Orbit"],
     "results.factorization": ["ExactFactorization", "Factorization"],
+    "results.field": ["Field", "TensorStatus"],
     "results.saved": ["load"],
     "results.solution": ["Part", "Solution"],
     "results.verdict": ["Containment", "Threshold"],
@@ -86,6 +90,7 @@ __all__ = [
     "Face",
     "Facets",
     "Factorization",
+    "Field",
     "InputError",
     "IntegerCone",
     "NotInConeError",
@@ -95,6 +100,7 @@ __all__ = [
     "RoundingVariable",
     "SharpWalk",
     "Solution",
+    "TensorStatus",
     "Threshold",
     "UndecidedError",
     "VectorCone",
@@ -105,6 +111,7 @@ __all__ = [
     "containment",
     "diagonal_example",
     "factorize",
+    "factorize_field",
     "factorize_many",
     "load",
     "primal_lp",

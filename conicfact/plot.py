@@ -5,6 +5,7 @@ This module needs Matplotlib, which the package's `plot` extra installs.
 
 from conicfact.drawing.cone_sections import cones, dual_cones, spectrum
 from conicfact.drawing.factorizations import ellipse, factorization, heat_map
+from conicfact.drawing.field_maps import field_map
 from conicfact.drawing.studies import least_m, performance_profile
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "dual_cones",
     "ellipse",
     "factorization",
+    "field_map",
     "heat_map",
     "least_m",
     "performance_profile",

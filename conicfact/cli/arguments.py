@@ -135,4 +135,12 @@ def parser() -> argparse.ArgumentParser:
     add("--save-dir", metavar="DIR", help="also save each result there, as KEY.json")
     add("--jobs", type=int, default=-1, metavar="N", help="workers (default: all cores)")
     _factoring(command)
+
+    command = new("field", "factor every 2×2 or 3×3 tensor of an array, each with its least m")
+    add = command.add_argument
+    add("file", metavar="FILE", help="a .npy file of shape (..., d, d)")
+    add("-m", type=int, help="mark the tensors that need more than this")
+    add("--jobs", type=int, default=-1, metavar="N", help="threads (default: all cores)")
+    _limit(command, 2)
+    _output(command, "write Z, alpha, m and status as .npz")
     return top

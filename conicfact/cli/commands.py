@@ -14,6 +14,7 @@ from conicfact.cli import options, outputs
 from conicfact.cli.arguments import OUTSIDE, SUCCESS, UNDECIDED
 from conicfact.cli.demo import demo
 from conicfact.cli.sweep import sweep
+from conicfact.cli.tensors import field
 from conicfact.cli.verify import verify
 from conicfact.errors import NotInConeError
 from conicfact.steps.bounds import bounds
@@ -90,5 +91,6 @@ def run(args: Namespace) -> int:
         "contains": _contains,
         "compare": _compare,
         "sweep": sweep,
+        "field": field,
     }
     return commands[args.command](args)

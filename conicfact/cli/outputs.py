@@ -25,6 +25,8 @@ from conicfact.results.factorization import Factorization
 from conicfact.results.guarantees import plane_form
 from conicfact.results.verdict import Containment, Threshold
 
+_OUTPUT_ENDING = {"compare": ".csv", "sweep": ".csv", "field": ".npz"}
+
 
 def check_targets(args: Namespace) -> None:
     """Refuse a bad output path before the work, and never overwrite an input."""
@@ -32,7 +34,7 @@ def check_targets(args: Namespace) -> None:
         Path(name).resolve()
         for name in getattr(args, "files", None) or [getattr(args, "file", "-")]
     ]
-    tables: tuple[str, ...] = (".csv",) if args.command in ("compare", "sweep") else (".json",)
+    tables: tuple[str, ...] = (_OUTPUT_ENDING.get(args.command, ".json"),)
     tables += export.SUFFIXES * (args.command in ("factor", "demo"))
     for flag, endings in (("output", tables), ("plot", (".png", ".pdf", ".svg"))):
         if (path := getattr(args, flag, None)) is not None:

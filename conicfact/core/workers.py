@@ -19,6 +19,21 @@ def _job(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -
         return index, function(*arguments)
 
 
+def check_jobs(n_jobs: Any) -> int | None:
+    """Check a number of workers."""
+    if n_jobs is not None and not (hasattr(n_jobs, "__index__") and operator.index(n_jobs)):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")
+    return None if n_jobs is None else operator.index(n_jobs)
+
+
+def thread_count(n_jobs: Any) -> int:
+    """Count the threads that `n_jobs` asks for, as joblib counts workers."""
+    from joblib import cpu_count
+
+    count = check_jobs(n_jobs) or 1
+    return count if count > 0 else max(cpu_count() + 1 + count, 1)
+
+
 def run_jobs(
     function: Callable[..., Any],
     jobs: Sequence[tuple[Any, ...]],
@@ -29,10 +44,7 @@ def run_jobs(
 
     A job that kills its worker, or cannot be sent to one, has an UndecidedError for its result.
     """
-    if n_jobs is not None and not (
-        hasattr(n_jobs, "__index__") and (n_jobs := operator.index(n_jobs))
-    ):
-        raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")
+    n_jobs = check_jobs(n_jobs)
     bar = progress_bar(progress, total=len(jobs), unit="run")
     try:
         for item in _despite_losses(function, dict(enumerate(jobs)), n_jobs):
