@@ -69,41 +69,48 @@ def whole_box(run: Run) -> str:
     return table(["case", "`factorize`", *SOLVERS, "speed-up over the fastest"], rows)
 
 
+def _tensors(d: int, kappa: float, count: int) -> Any:
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((count, d, d)))[0]
+    A = Q * np.geomspace(1, kappa, d) @ Q.mT
+    return (A + A.mT) / 2
+
+
 def selling(run: Run) -> str:
-    """Compare with `agd.Selling.Decomposition`, on time and on m."""
+    """Compare `factorize_field` with `agd.Selling.Decomposition`, on time and on m."""
     from agd.Selling import Decomposition
 
-    rows = []
-    for d in (2, 3):
-        stack = np.array([random_matrix(d, 100, seed) for seed in range(run.pick(5, 200))])
-        ours, times = zip(*map(checked, stack), strict=True)
-        projected = [checked(A, method="project")[1] for A in stack] if d == 3 else times
-        theirs, single = zip(*(timed(Decomposition, A) for A in stack), strict=True)
-        sizes = [int(np.abs(offsets[:, weights > 0]).max()) for weights, offsets in theirs]
-        require(
-            all(f.is_minimal and f.m <= m for f, m in zip(ours, sizes, strict=True)),
-            "Selling's m is smaller",
+    count, rows = run.pick(2000, 10**6), []
+    cases = {f"d = {d}, κ = {k:g}": _tensors(d, k, count) for k in (100, 1e4) for d in (2, 3)}
+    cases["d = 3, small integers"] = np.rint(2 * _tensors(3, 30, count))
+    cases["d = 3, isotropic"] = np.tile(0.1 * np.eye(3), (count, 1, 1))
+    cf.factorize_field(_tensors(3, 100, 2000))
+    for name, stack in cases.items():
+        (field, both), (_, one) = (
+            timed(cf.factorize_field, stack, n_jobs=n, progress=False) for n in (-1, 1)
         )
-        many = np.moveaxis(np.tile(stack, (50, 1, 1)), 0, -1)
-        batch = timed(Decomposition, many)[1] / many.shape[-1]
-        worse = sum(f.m < m for f, m in zip(ours, sizes, strict=True))
-        medians = [duration(statistics.median(values)) for values in (times, projected, single)]
+        require(not field.status.any(), repr(field))
+        row = [name, duration(both / count), duration(one / count)]
+        try:
+            (weights, offsets), theirs = timed(Decomposition, np.moveaxis(stack, 0, -1).copy())
+        except ValueError:
+            rows.append([*row, "gave up", "", ""])
+            continue
+        sizes = (np.abs(offsets).max(axis=0) * (weights > 0)).max(axis=0)
+        require((field.m <= sizes).all(), "Selling's m is smaller")
         rows.append(
             [
-                d,
-                medians[0],
-                medians[1] if d == 3 else "",
-                medians[2],
-                duration(batch),
-                f"{worse} of {len(stack)}",
+                *row,
+                duration(theirs / count),
+                f"{theirs / both:.1f}",
+                f"{np.mean(field.m < sizes):.1%}",
             ]
         )
     head = [
-        "d",
-        "`factorize`",
-        'with `method="project"`',
-        "Selling, one call each",
-        "Selling, in one batch",
-        "Selling's m not the least",
+        "tensors",
+        "`factorize_field`",
+        "on one core",
+        "agd",
+        "speed-up",
+        "agd's m not the least",
     ]
     return table(head, rows)
