@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import hashlib
-import json
-import os
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
@@ -16,8 +12,8 @@ from conicfact.calls.factorize_many import as_finished
 from conicfact.cli import options
 from conicfact.cli.arguments import BAD_INPUT, SUCCESS, UNDECIDED
 from conicfact.errors import InputError, NotInConeError
-from conicfact.results.export import csv_line
 from conicfact.results.factorization import Factorization
+from conicfact.results.journal import Journal, job_key
 
 _FACTS = ("m", "lower_bound", "is_minimal", "is_exact", "residual", "method", "time", "stop_reason")
 COLUMNS = ("key", "source", "status", "d", "terms", *_FACTS, "error")
@@ -40,24 +36,7 @@ def _inputs(args: Namespace) -> Iterator[tuple[str, Any]]:
 
 
 def _key(name: str, A: Any, settings: Any) -> str:
-    """Tell one job from another, so that a changed matrix or option is run afresh."""
-    content = str(A) if isinstance(A, InputError) else repr(A.tolist())
-    return hashlib.sha256(json.dumps([name, content, settings]).encode()).hexdigest()[:16]
-
-
-def _finished(path: Path) -> dict[str, str]:
-    """Return the status of each row on disk, after dropping a line that a kill cut short."""
-    data, header = path.read_bytes() if path.exists() else b"", csv_line(COLUMNS)
-    if not (data.startswith(header) or header.startswith(data)):
-        raise InputError(f"{path} exists and was not written by a sweep; choose another file")
-    whole = data[: data.rfind(b"\n") + 1]
-    with path.open("ab") as stream:
-        stream.truncate(len(whole))
-        stream.write(b"" if whole else header)
-    return {
-        row["key"]: row["status"]
-        for row in csv.DictReader(whole.decode(errors="replace").split("\n"))
-    }
+    return job_key(name, str(A) if isinstance(A, InputError) else repr(A.tolist()), settings)
 
 
 def _row(outcome: Any) -> dict[str, Any]:
@@ -80,27 +59,28 @@ def sweep(args: Namespace) -> int:
     jobs = {_key(name, A, [args.m, settings]): (name, A) for name, A in _inputs(args)}
     if args.save_dir:
         Path(args.save_dir).mkdir(parents=True, exist_ok=True)
-    done = _finished(Path(args.output))
+    journal = Journal(args.output, COLUMNS)
+    if journal.is_foreign:
+        raise InputError(
+            f"{args.output} exists and was not written by a sweep; choose another file"
+        )
+    done = {key: row["status"] for key, row in journal.finished().items()}
     waiting = [key for key in jobs if key not in done]
     readable = [key for key in waiting if not isinstance(jobs[key][1], InputError)]
-    with open(args.output, "ab") as stream:
 
-        def record(key: str, outcome: Any) -> None:
-            result = outcome.certificate if isinstance(outcome, NotInConeError) else outcome
-            if args.save_dir and not isinstance(result, Exception):
-                result.save(Path(args.save_dir, f"{key}.json"))
-            row = _row(outcome) | {"key": key, "source": jobs[key][0]}
-            stream.write(csv_line(row.get(column) for column in COLUMNS))
-            stream.flush()
-            os.fsync(stream.fileno())
-            done[key] = row["status"]
+    def record(key: str, outcome: Any) -> None:
+        result = outcome.certificate if isinstance(outcome, NotInConeError) else outcome
+        if args.save_dir and not isinstance(result, Exception):
+            result.save(Path(args.save_dir, f"{key}.json"))
+        journal.append(row := _row(outcome) | {"key": key, "source": jobs[key][0]})
+        done[key] = row["status"]
 
-        for key in waiting:
-            if isinstance(jobs[key][1], InputError):
-                record(key, jobs[key][1])
-        matrices = [jobs[key][1] for key in readable]
-        for index, outcome in as_finished(matrices, args.m, args.jobs, None, settings):
-            record(readable[index], outcome)
+    for key in waiting:
+        if isinstance(jobs[key][1], InputError):
+            record(key, jobs[key][1])
+    matrices = [jobs[key][1] for key in readable]
+    for index, outcome in as_finished(matrices, args.m, args.jobs, None, settings):
+        record(readable[index], outcome)
     counts = Counter(done[key] for key in jobs)
     tally = ", ".join(f"{count} {status}" for status, count in counts.items())
     print(f"{args.output}: {tally} ({len(jobs) - len(waiting)} done before)")
