@@ -9,7 +9,7 @@ from pathlib import Path
 
 import matplotlib
 
-from benchmarks import brackets, models, real, rivals, speed, thresholds
+from benchmarks import brackets, models, real, rivals, solvers, speed, thresholds
 from benchmarks.common import Run, warm_up
 from conicfact.comparison.table import environment
 from conicfact.core.disk import replacing
@@ -27,7 +27,8 @@ SECTIONS = {
     "folder": real.folder,
     "whole-box": rivals.whole_box,
     "selling": rivals.selling,
-    "solvers": rivals.solvers,
+    "solvers": solvers.comparison,
+    "support": solvers.support,
     "scaling": speed.scaling,
     "sweep": speed.sweep,
     "facets": thresholds.facets,

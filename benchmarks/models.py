@@ -9,24 +9,17 @@ import numpy as np
 
 import conicfact as cf
 from benchmarks.common import Run, duration, require, spread, table, timed
-
-
-def _graph(d: int, seed: int) -> Any:
-    upper = np.triu(np.random.default_rng(seed).random((d, d)) < 0.5, 1)
-    return (upper | upper.T).astype(float)
+from conicfact.comparison.models import MODELS, random_graph
 
 
 def max_cut(X: Any, seed: int) -> Any:
     """Return the max-cut relaxation of a G(d, ½) graph."""
-    edges = _graph(X.shape[0], seed)
-    laplacian = np.diag(edges.sum(axis=1)) - edges
-    return cp.Problem(cp.Maximize(cp.trace(laplacian @ X) / 4), [cp.diag(X) == 1])
+    return MODELS["maxcut"](X, random_graph(X.shape[0], seed))
 
 
 def theta(X: Any, seed: int) -> Any:
     """Return Lovász's theta of a G(d, ½) graph."""
-    i, j = np.nonzero(np.triu(_graph(X.shape[0], seed)))
-    return cp.Problem(cp.Maximize(cp.sum(X)), [cp.trace(X) == 1, X[i, j] == 0])
+    return MODELS["theta"](X, random_graph(X.shape[0], seed))
 
 
 def nearest_correlation(X: Any, seed: int) -> Any:

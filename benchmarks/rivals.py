@@ -1,4 +1,4 @@
-"""Side by side: the solvers, one LP over the whole box, and Selling's decomposition."""
+"""Side by side: one LP over the whole box, and Selling's decomposition."""
 
 from __future__ import annotations
 
@@ -13,27 +13,6 @@ from benchmarks.common import Run, checked, duration, require, table, timed
 from conicfact import random_matrix
 
 SOLVERS = ["SCS", "CLARABEL", "HIGHS"]
-
-
-def solvers(run: Run) -> str:
-    """Compare the three solvers on the seeded families."""
-    found = cf.compare_solvers(solvers=SOLVERS, families=run.pick(["paper"], None), progress=False)
-    require(
-        all(row["verified"] for row in found.rows if row["task"] == "factorize"), "a factorization"
-    )
-    run.save(cf.plot.performance_profile(found, "lp").figure, "profile")
-    rows = [
-        [
-            line["task"],
-            line["solver"],
-            f"{line['verified']} of {line['runs']}",
-            line["wrong_claims"],
-            duration(line["mean_time"]),
-        ]
-        for line in found.summary()
-        if line["runs"]
-    ]
-    return table(["task", "solver", "verified", "wrong claims", "mean time"], rows)
 
 
 def _one_lp(A: Any, m: int, solver: str) -> bool:

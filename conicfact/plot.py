@@ -6,9 +6,11 @@ This module needs Matplotlib, which the package's `plot` extra installs.
 from conicfact.drawing.cone_sections import cones, dual_cones, spectrum
 from conicfact.drawing.factorizations import ellipse, factorization, heat_map
 from conicfact.drawing.field_maps import field_map
-from conicfact.drawing.studies import least_m, performance_profile
+from conicfact.drawing.solver_plots import accuracy, performance_profile
+from conicfact.drawing.studies import least_m
 
 __all__ = [
+    "accuracy",
     "cones",
     "dual_cones",
     "ellipse",

@@ -2,13 +2,11 @@ import os
 
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
-from oracles import IRIS, SOLVERS, random_matrix
+from oracles import IRIS, random_matrix
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import conicfact as cf
-from conicfact.comparison import tasks
 from conicfact.core.threads import one_thread
 from conicfact.core.workers import run_jobs
 
@@ -88,67 +86,3 @@ def test_the_same_calls_run_on_a_dask_cluster():
         )
     assert_as_alone(results)
     assert [row["verified"] for row in table.rows] == [True, True]
-
-
-@pytest.fixture(scope="module")
-def comparison():
-    return cf.compare_solvers({"iris": IRIS, "tiny": IRIS * 1e-10}, solvers=SOLVERS, time_limit=30)
-
-
-def test_comparison_rows(comparison, tmp_path):
-    comparison.to_csv(tmp_path / "rows.csv")
-    rows = pd.read_csv(tmp_path / "rows.csv")
-    assert rows.shape == pd.DataFrame(comparison.rows).shape and len(rows) == 2 * 5 * 3
-    unsupported = (rows.solver == "HIGHS") & (rows.task == "sdp")
-    assert ((rows.outcome == "unsupported") == unsupported).all()
-    iris = rows[(rows.matrix == "iris") & ~unsupported]
-    assert iris.verified.all() and (iris.compile_time + iris.solve_time <= iris.time).all()
-    assert set(iris[iris.m == 2].answer) == {"outside"} and set(iris[iris.m == 3].answer) == {
-        "inside"
-    }
-    assert rows[rows.task == "factorize"].verified.all()
-    assert not rows[(rows.m == 2) & (rows.answer == "inside")].verified.any()
-    assert "10 ms" in repr(comparison) and comparison.environment["cvxpy"]
-
-
-def test_the_summary_and_the_profile_by_hand():
-    def row(solver, time, outcome):
-        return {
-            "task": "lp",
-            "solver": solver,
-            "time": time,
-            "outcome": outcome,
-            "verified": outcome == "verified",
-        }
-
-    rows = [
-        row("A", 1, "verified"),
-        row("B", 3, "verified"),
-        row("A", 0.1, "wrong claim"),
-        row("B", 8, "verified"),
-    ]
-    table = cf.Comparison(rows, 17, {})
-    a, b = table.summary(shift=1)
-    assert (a["verified"], a["wrong_claims"], a["mean_time"], b["mean_time"]) == pytest.approx(
-        (1, 1, 5, 5)
-    )
-    assert table.profile("lp") == {"A": [1, np.inf], "B": [3, 1]}
-
-
-def test_lies_crashes_and_timeouts_are_rows(monkeypatch):
-    def outcomes(**options):
-        table = cf.compare_solvers([IRIS], solvers=["clarabel"], tasks=["lp"], **options)
-        return {row["outcome"] for row in table.rows}
-
-    assert outcomes(time_limit=1e-9) == {"timeout"}
-    honest = tasks.solve_lp
-
-    def liar(lp, *given):
-        found = honest(lp, *given)
-        lp.t.value = -lp.t.value
-        return found
-
-    monkeypatch.setattr(tasks, "solve_lp", liar)
-    assert outcomes() == {"wrong claim"}
-    monkeypatch.setattr(tasks, "solve_lp", lambda *_: 1 / 0)
-    assert outcomes() == {"crash"}

@@ -120,13 +120,24 @@ def parser() -> argparse.ArgumentParser:
     add("files", nargs="*", metavar="FILE", help=_FILE)
     add("-m", type=int, help="the m to ask about (default: the least, and the one below)")
     add("--solver", action="append", metavar="S", help="may be repeated (default: all installed)")
-    add("--family", action="append", metavar="F", help="random, paper, facet or scaled")
+    add(
+        "--family",
+        action="append",
+        metavar="F",
+        help="random, paper, facet, scaled, sharp, maxcut or theta",
+    )
+    add("--size", default="small", help="of the families: small, medium or large")
+    add("--tolerance", action="append", metavar="T", help="low, default or high; may be repeated")
+    add("--setting", action="append", nargs="+", metavar="WORD", help="NAME SOLVER KEY=VALUE ...")
+    add("--repeats", type=int, default=3, metavar="N", help="runs to take the median time of")
+    add("--export", metavar="DIR", help="write the problems there as SDPA, CBF and MPS files")
+    add("--report", metavar="FILE", help="write tables and pictures as one .html page")
     add("--task", action="append", metavar="K", help="lp, sdp or factorize")
     add("--seed", type=int, default=0)
     add("--jobs", type=int, default=1, metavar="N", help="workers; -1 for all cores")
     _limit(command, 10)
     _reading(command)
-    _output(command, "write the rows as CSV")
+    _output(command, "write the rows as CSV; run the same command again to resume")
 
     command = new("sweep", "factor every matrix in the files; run it again to resume")
     add = command.add_argument

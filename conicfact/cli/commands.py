@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import asdict
-from typing import Any
 
 from conicfact import plot
 from conicfact.calls.containment import containment
@@ -12,6 +11,7 @@ from conicfact.calls.factorize import factorize
 from conicfact.calls.threshold import threshold
 from conicfact.cli import options, outputs
 from conicfact.cli.arguments import OUTSIDE, SUCCESS, UNDECIDED
+from conicfact.cli.compare import compare
 from conicfact.cli.demo import demo
 from conicfact.cli.sweep import sweep
 from conicfact.cli.tensors import field
@@ -59,26 +59,6 @@ def _contains(args: Namespace) -> int:
     return code
 
 
-def _compare(args: Namespace) -> int:
-    from conicfact.comparison.run import compare_solvers
-
-    matrices: dict[str, Any] = {}
-    for path in args.files:
-        source = options.open_file(path, args)
-        matrices |= {
-            name: source.load(one) for name, one in options.every_matrix(source, args).items()
-        }
-    result = compare_solvers(
-        matrices or None, m=args.m, families=args.family, solvers=args.solver, tasks=args.task,
-        time_limit=args.time_limit, seed=args.seed, n_jobs=args.jobs,
-    )  # fmt: skip
-    if args.output:
-        result.to_csv(args.output)
-    outputs.draw(args, lambda ax: plot.performance_profile(result, ax=ax))
-    outputs.show(args, repr(result), lambda: {"summary": result.summary(), **asdict(result)})
-    return SUCCESS
-
-
 def run(args: Namespace) -> int:
     """Check the output paths, then run the command."""
     outputs.check_targets(args)
@@ -89,7 +69,7 @@ def run(args: Namespace) -> int:
         "bounds": _bounds,
         "threshold": _threshold,
         "contains": _contains,
-        "compare": _compare,
+        "compare": compare,
         "sweep": sweep,
         "field": field,
     }

@@ -12,17 +12,23 @@ from conicfact.readers.numbers import Style
 from conicfact.readers.reading import Source
 
 
-def search_options(args: Namespace) -> dict[str, Any]:
-    """Return the arguments that `factorize`, `threshold` and `containment` share."""
+def solver_options(pairs: list[str] | None, flag: str) -> dict[str, Any]:
+    """Read KEY=VALUE pairs. A value is JSON where it can be, and text otherwise."""
     given = {}
-    for pair in args.solver_option or []:
+    for pair in pairs or []:
         key, equals, text = pair.partition("=")
         if not equals:
-            raise InputError(f"--solver-option takes KEY=VALUE, not {pair!r}")
+            raise InputError(f"{flag} takes KEY=VALUE, not {pair!r}")
         try:
             given[key] = json.loads(text.lower() if text in ("True", "False") else text)
         except ValueError:
             given[key] = text
+    return given
+
+
+def search_options(args: Namespace) -> dict[str, Any]:
+    """Return the arguments that `factorize`, `threshold` and `containment` share."""
+    given = solver_options(args.solver_option, "--solver-option")
     shared = {"solver": args.solver, "seed": args.seed, "time_limit": args.time_limit}
     return shared | {"method": args.method, "solver_options": given or None}
 

@@ -36,13 +36,17 @@ def check_targets(args: Namespace) -> None:
     ]
     tables: tuple[str, ...] = (_OUTPUT_ENDING.get(args.command, ".json"),)
     tables += export.SUFFIXES * (args.command in ("factor", "demo"))
-    for flag, endings in (("output", tables), ("plot", (".png", ".pdf", ".svg"))):
+    for flag, endings in (
+        ("output", tables),
+        ("plot", (".png", ".pdf", ".svg")),
+        ("report", (".html",)),
+    ):
         if (path := getattr(args, flag, None)) is not None:
             if require_target(path) in inputs:
                 raise InputError(f"cannot write {path}: it is an input")
             if Path(path).suffix.lower() not in endings:
                 raise InputError(f"cannot write {path}: end it in {', '.join(endings)}")
-    if getattr(args, "plot", None):
+    if getattr(args, "plot", None) or getattr(args, "report", None):
         require_matplotlib()
 
 

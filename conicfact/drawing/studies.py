@@ -1,8 +1,7 @@
-"""Pictures of many runs."""
+"""The least m of many matrices, beside their bounds."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -10,15 +9,13 @@ import numpy as np
 
 from conicfact.core.matrices import as_symmetric
 from conicfact.core.spectrum import extreme_eigenvalues
-from conicfact.drawing.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes, legend_below
+from conicfact.drawing.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, axes, legend_below
 from conicfact.errors import InputError
 from conicfact.results.factorization import Factorization
 from conicfact.steps.bounds import bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from conicfact.comparison.table import Comparison
 
 _BOUNDS = [
     ("paper", RED, "-", "v"),
@@ -77,40 +74,4 @@ def least_m(results: Iterable[Any], ax: Axes | None = None) -> Axes:
     if (span := ax.get_ylim())[1] < 20 * span[0]:
         ax.yaxis.set_minor_formatter("{x:g}")
     legend_below(ax)
-    return ax
-
-
-def performance_profile(
-    comparison: Comparison, task: str | None = None, ax: Axes | None = None
-) -> Axes:
-    """Draw, for each solver, the share of problems verified within τ times the best time.
-
-    Parameters
-    ----------
-    comparison : Comparison
-    task : {"lp", "sdp", "factorize"}, optional
-        By default, the first one that was run.
-    ax : matplotlib Axes, optional
-
-    Returns
-    -------
-    matplotlib Axes
-    """
-    task = task or comparison.rows[0]["task"]
-    ratios = comparison.profile(task)
-    ax = axes(ax)
-    end = 1.5 * max([2, *(r for row in ratios.values() for r in row if np.isfinite(r))])
-    looks = itertools.cycle(
-        zip((BLUE, ORANGE, GREEN, RED, PURPLE, SKY), ("-", "--", "-.", ":") * 2, strict=False)
-    )
-    for (solver, row), (colour, dashes) in zip(ratios.items(), looks, strict=False):
-        steps = np.array([1, *sorted(r for r in row if np.isfinite(r)), end])
-        shares = [np.mean(np.array(row) <= tau) for tau in steps]
-        ax.step(steps, shares, where="post", color=colour, ls=dashes, lw=2, label=solver)
-    ax.set_xscale("log", base=2)
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.set(xlim=(1, end), ylim=(0, 1.03), title=f"Performance profile: {task}")
-    ax.set(xlabel="τ: time over the fastest verified time", ylabel="share of problems verified")
-    if ratios:
-        legend_below(ax)
     return ax

@@ -43,7 +43,7 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.4) -> Axes:
     return plt.subplots(figsize=(width, height), layout="tight")[1]
 
 
-def legend_below(ax: Axes) -> None:
+def legend_below(ax: Axes, columns: int = 2) -> None:
     """Put the legend where it covers nothing."""
     from matplotlib.transforms import ScaledTranslation
 
@@ -53,4 +53,4 @@ def legend_below(ax: Axes) -> None:
         "bbox_to_anchor": (0.5, 0),
         "bbox_transform": below,
     }
-    ax.legend(ncols=2, frameon=False, fontsize=9, **place)
+    ax.legend(ncols=columns, frameon=False, fontsize=9, **place)

@@ -165,6 +165,11 @@ def _own_status(name: str, raw: Any) -> str | None:
     return str(raw.status) if name == "CLARABEL" else None
 
 
+def has_time_limit(name: str) -> bool:
+    """Say whether a solver can be told when to stop."""
+    return name in _TIME_OPTION
+
+
 @cache
 def installed() -> tuple[str, ...]:
     """Return the names of the solvers that cvxpy finds."""

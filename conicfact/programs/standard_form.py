@@ -22,6 +22,7 @@ class Residuals:
     gap: float
     value: float  # of the objective at x, in the problem's own sense
     bound: float  # of the dual objective at y
+    unit: float = 1.0  # the gap is relative to this, unless the objective is larger
 
     @property
     def worst(self) -> float:
