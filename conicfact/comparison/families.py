@@ -52,7 +52,7 @@ def _seed(rng: Generator) -> int:
 
 def _random(rng: Generator, size: str) -> list[Case]:
     small = [(3, 100), (4, 100), (5, 30), (6, 10), (8, 100)]
-    shapes = _pick(size, small, [(12, 1000), (16, 1000), (20, 100)], [(28, 1000), (36, 100)])
+    shapes = _pick(size, small, [(12, 1000), (16, 1000), (20, 100)], [(34, 1000), (40, 100)])
     return [Case(f"d={d} kappa={k}", "random", random_matrix(d, k, _seed(rng))) for d, k in shapes]
 
 

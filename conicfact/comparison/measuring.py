@@ -45,6 +45,9 @@ class _Witnessed(Solver):
     solved: list[Any] = field(default_factory=list)
 
     def solve(self, problem: Any, clock: Clock) -> None:
+        for variable in problem.variables():
+            if variable.attributes["nonneg"]:  # cvxpy would clip the solver's values at zero
+                variable.project = lambda value: value
         super().solve(problem, clock)
         self.solved.append(problem)
 
@@ -167,6 +170,12 @@ def _score(problem: Problem, entrant: Entrant, solver: _Witnessed, row: Row) -> 
     errors = [score for score in scores if score is not None]
     if len(errors) < len(scores):
         return {"outcome": "unsupported", "verified": False, "error": "returns no duals"}
+    if not solver.log:
+        return {
+            "outcome": "unsupported",
+            "verified": False,
+            "error": "it was settled with no solve",
+        }
     parts = {"primal_residual": "primal", "dual_residual": "dual", "gap": "gap"}
     found: Row = {
         key: max((getattr(e, part) for e in errors), default=0.0) for key, part in parts.items()
@@ -176,8 +185,6 @@ def _score(problem: Problem, entrant: Entrant, solver: _Witnessed, row: Row) -> 
     if problem.task != "factorize":
         found |= _about_the_answer(problem, solver.solved[0], errors[0], ALLOWANCE * tolerance)
         worst = max(worst, found["objective_error"] or 0.0)
-    elif not solver.log:
-        found |= {"compile_time": 0.0, "solve_time": 0.0}
     accurate = worst <= ALLOWANCE * tolerance
     verified = accurate and (problem.task != "factorize" or row["verified"])
     if verified or accurate or not row["claimed"]:

@@ -103,7 +103,7 @@ def accuracy(comparison: Comparison, task: str | None = None, ax: Axes | None = 
         if rows := [r for r in scored if r.get("setting", r["solver"]) == setting]:
             times = [max(row["solve_time"], 1e-5) for row in rows]
             errors = np.clip([row["worst_error"] for row in rows], *_ERRORS)
-            fills = [colour if row["verified"] else "none" for row in rows]
+            fills = [colour if row["verified"] else "white" for row in rows]
             ax.scatter(times, errors, 22, fills, marker=marker, edgecolors=colour, alpha=0.7)
             ax.plot([], [], marker, color=colour, label=setting)
     ax.set(xscale="log", yscale="log", title=f"Accuracy against time: {task}")

@@ -33,6 +33,8 @@ def optimality_errors(problem: Any) -> Residuals | None:
         lagrangian = lagrangian + cp.sum(cp.multiply(y, constraint.expr))
     value = float(objective.value)
     primal = max(float(np.max(c.violation())) for c in constraints) / _constant_size(problem)
+    for weights in (v.value for v in problem.variables() if v.attributes["nonneg"]):
+        primal = max(primal, float(-weights.min()) / _largest(weights))
     costs, (free, signed, bound) = _slopes(objective), _slopes(lagrangian)
     unit = _largest(*costs[:2])
     # The Lagrangian must be flat in each free variable, and must not fall in a nonnegative one.
