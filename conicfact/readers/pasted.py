@@ -81,6 +81,16 @@ def refuse_elided(number: int, text: str) -> None:
         )
 
 
+def bracketed_if_bare(lines: Lines) -> Lines:
+    """Put brackets around a lone line like 2,1;1,2, which is square only with ; ending its rows."""
+    filled = [(number, text) for number, text in lines if text.strip()]
+    if len(filled) != 1 or not re.fullmatch(r"[-+\d\s.,;/eE]*", filled[0][1]):
+        return lines
+    rows = filled[0][1].strip().rstrip(";").split(";")
+    square = len(rows) > 1 and all(len(row.replace(",", " ").split()) == len(rows) for row in rows)
+    return [(filled[0][0], f"[{filled[0][1]}]")] if square else lines
+
+
 def unbracket(lines: Lines) -> Lines:
     """Replace each bracketed matrix by its rows. Other lines pass through."""
     result: Lines = []

@@ -9,7 +9,7 @@ from conicfact.core.limits import MAX_D
 from conicfact.errors import InputError
 from conicfact.readers.found import Found
 from conicfact.readers.numbers import MAX_DIGITS, Style, is_missing, is_number
-from conicfact.readers.pasted import Lines, refuse_elided, respelled, unbracket
+from conicfact.readers.pasted import Lines, bracketed_if_bare, refuse_elided, respelled, unbracket
 from conicfact.readers.rows import MAX_ROWS, Row, TooLarge, make_row, require_modest
 from conicfact.readers.tables import Table, find_tables, offer
 from conicfact.readers.wrapped import unwrap
@@ -123,7 +123,7 @@ def _tables(lines: Lines, separator: str) -> list[Table]:
 
 def text_tables(text: str, style: Style) -> list[Found]:
     """Find the matrices in a text."""
-    lines = unbracket(unwrap(_lines(text)))
+    lines = unbracket(unwrap(bracketed_if_bare(_lines(text))))
     readings: list[list[Found]] = []
     for separator in _ranked_separators(lines):
         try:
