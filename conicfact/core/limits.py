@@ -40,7 +40,9 @@ def check_d(d: Any) -> int:
 
 
 def check_m(m: Any) -> int:
-    """Check a bound on the entries."""
+    """Check a bound on the entries. A whole number of any type will do, such as np.ceil gives."""
+    if isinstance(m, numbers.Real) and not isinstance(m, numbers.Integral) and m % 1 == 0:
+        m = math.floor(m)
     return check_integer("m", m, 1, MAX_M)
 
 
