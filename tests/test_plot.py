@@ -55,5 +55,5 @@ def test_the_drawn_regions_are_the_cones():
 def test_the_heat_map_shows_z_and_the_labels():
     f = cf.factorize(pd.DataFrame(IRIS, NAMES, NAMES))
     ax = plot.heat_map(f)
-    assert np.array_equal(ax.images[0].get_array(), f.Z.T[np.argsort(-f.alpha)])
+    assert np.array_equal(ax.images[0].get_array(), f.Z.T)
     assert [text.get_text() for text in ax.get_xticklabels()] == NAMES

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TERMS = 300
+_LINEAR_M = 10
 
 
 def factorization(result: Factorization, ax: Axes | None = None) -> Axes:
@@ -29,6 +30,10 @@ def factorization(result: Factorization, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> ax = cf.plot.factorization(cf.factorize([[26, 5], [5, 2]]))
     """
     return (ellipse if len(_checked(result).Z) == 2 else heat_map)(result, ax)
 
@@ -51,6 +56,10 @@ def ellipse(result: Factorization, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> ax = cf.plot.ellipse(cf.factorize([[27, 7], [7, 2]]))
     """
     if len(_checked(result).Z) != 2:
         raise InputError("the ellipse needs d = 2; use heat_map")
@@ -77,7 +86,9 @@ def ellipse(result: Factorization, ax: Axes | None = None) -> Axes:
 
 
 def heat_map(result: Factorization, ax: Axes | None = None) -> Axes:
-    """Draw Z, one term a row and the heaviest first, beside the weights.
+    """Draw Z, one term a row as in the printed table, beside the weights.
+
+    Past m = 10 the colours are on a logarithmic scale, so that small entries stay visible.
 
     Parameters
     ----------
@@ -87,26 +98,33 @@ def heat_map(result: Factorization, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> ax = cf.plot.heat_map(cf.factorize(cf.random_matrix(5, 100)))
     """
     (d, r), m = _checked(result).Z.shape, result.m
     if r == 0:
         raise InputError("the zero matrix has no terms to draw")
-    ax, order = axes(ax, 7, 4.8), np.argsort(-result.alpha)[:_MOST_TERMS]
+    ax, order = axes(ax, 7, 4.8), np.arange(min(r, _MOST_TERMS))
+    from matplotlib import colors
+
+    norm: Any = colors.Normalize(-m, m) if m <= _LINEAR_M else colors.SymLogNorm(1, 0.6, -m, m)
     rows, shown = result.Z.T[order], len(order)
     extent = (-0.5, d - 0.5, shown + 0.5, 0.5)
     image = ax.imshow(
-        rows, cmap="RdBu_r", vmin=-m, vmax=m, aspect="auto", extent=extent, interpolation="nearest"
+        rows, cmap="RdBu_r", norm=norm, aspect="auto", extent=extent, interpolation="nearest"
     )
     if shown <= 28 and d * len(str(m)) <= 24:
         for (k, i), entry in np.ndenumerate(rows):
-            colour = "white" if abs(entry) > 0.6 * m else "black"
+            colour = "white" if abs(norm(entry) - 0.5) > 0.3 else "black"
             ax.text(i, k + 1, str(entry), ha="center", va="center", color=colour, fontsize=8)
     if d <= 32:
         slant: dict[str, Any] = {"rotation": 90 if d > 12 else 0}
         if result.labels and d <= 12:
             slant = {"rotation": 35, "ha": "right"}
         ax.set_xticks(range(d), names(result.labels, d), parse_math=False, fontsize=8, **slant)
-    count = f"{r} terms" if shown == r else f"the heaviest {shown} of {r:,} terms"
+    count = f"{r} terms" if shown == r else f"the first {shown} of {r:,} terms"
     ax.set(xlabel="variable", ylabel="term", title=f"Z: {count}, m = {m}")
     ax.locator_params(axis="y", integer=True)
     from mpl_toolkits.axes_grid1 import make_axes_locatable
@@ -122,5 +140,10 @@ def heat_map(result: Factorization, ax: Axes | None = None) -> Axes:
     scale = ax.figure.colorbar(
         image, cax=divider.append_axes("right", 0.12, pad=0.15), label="entry of z"
     )
-    scale.ax.locator_params(axis="y", integer=True)
+    if m <= _LINEAR_M:
+        scale.ax.locator_params(axis="y", integer=True)
+    else:
+        sizes = 10 ** np.arange(0, len(str(m)), 1 + len(str(m)) // 6)
+        scale.set_ticks(ticks := [*-sizes, 0, *sizes], labels=[f"{k:g}" for k in ticks])
+        scale.minorticks_off()
     return ax
