@@ -9,15 +9,43 @@ if TYPE_CHECKING:
 
 
 class ConicFactError(Exception):
-    """Base of every error that conicfact raises."""
+    """Base of every error that conicfact raises.
+
+    Examples
+    --------
+    >>> issubclass(cf.NotInConeError, cf.ConicFactError)
+    True
+    """
 
 
 class InputError(ConicFactError, ValueError):
-    """An argument or a file cannot be used. The message names the cause and the place."""
+    """An argument or a file cannot be used. The message names the cause and the place.
+
+    Examples
+    --------
+    >>> try:
+    ...     cf.factorize([[1, 2, 3], [4, 5, 6]])
+    ... except cf.InputError as error:
+    ...     print(error)
+    the matrix is not square: 2 rows, 3 columns
+    """
 
 
 class UndecidedError(ConicFactError):
-    """Neither answer was proved. The message says why, and what to try."""
+    """Neither answer was proved. The message says why, and what to try.
+
+    Examples
+    --------
+    >>> try:
+    ...     cf.factorize(cf.random_matrix(30, 100), m=1, time_limit=0)
+    ... except cf.UndecidedError as error:
+    ...     print(error)
+    undecided at m = 1: the time limit of 0 s was reached. ...
+    """
+
+
+class MissingExtra(ConicFactError, ImportError):
+    """An optional dependency is not installed."""
 
 
 class NotInConeError(ConicFactError):
@@ -27,6 +55,14 @@ class NotInConeError(ConicFactError):
     ----------
     certificate : Certificate
         The proof.
+
+    Examples
+    --------
+    >>> try:
+    ...     cf.factorize([[26, 5], [5, 2]], m=2)
+    ... except cf.NotInConeError as error:
+    ...     print(error.certificate.verify())
+    True
     """
 
     def __init__(self, message: str, certificate: Certificate) -> None:

@@ -21,6 +21,17 @@ def number(text: str) -> Fraction | float:
         raise ValueError(text) from None
 
 
+def whole(text: str) -> int:
+    """Read an integer, which may be written as 2.0 or 1e3."""
+    if (value := number(text)) % 1 != 0:
+        raise ValueError(text)
+    return int(value)
+
+
+def _all(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--all", action="store_true", help="print every row, column and digit")
+
+
 def _reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading files").add_argument
     add("--name", help="which matrix of a file that holds several: its name or position")
@@ -50,7 +61,7 @@ def _searching(command: argparse.ArgumentParser, seconds: float) -> None:
 
 def _factoring(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("-m", type=int, help="the largest entry allowed (default: find the least)")
+    add("-m", type=whole, help="the largest entry allowed (default: find the least)")
     add("--method", default="auto", metavar="X", help="auto, conic, project, deflate or eliminate")
     add("--objective", help="max_sum: with -m, the largest sum of weights")
     _searching(command, 10)
@@ -84,13 +95,17 @@ def parser() -> argparse.ArgumentParser:
 
     command = new("factor", "factor a matrix, with the least m or within a given one")
     command.add_argument("file", metavar="FILE", help=f"{_FILE}; or a saved result, to go on from")
-    command.add_argument("--exact", action="store_true", help="insist on exact rational weights")
+    command.add_argument(
+        "--exact", action="store_true", help="find and show exact rational weights"
+    )
+    _all(command)
     _factoring(command)
     _output(command, "save as .json, or export as .csv, .npz, .mat or .tex")
 
     command = new("verify", "recheck every claim of a saved result, with no solver")
     command.add_argument("file", metavar="FILE")
     command.add_argument("--matrix", metavar="FILE", help="your own copy, to compare with")
+    _all(command)
     _limit(command, 600)
     _reading(command)
     _output(command)
@@ -108,7 +123,8 @@ def parser() -> argparse.ArgumentParser:
         command.add_argument("d", type=int, metavar="D", help="the dimension")
         if name == "contains":
             command.add_argument("c", type=number, metavar="C", help="the condition number")
-        command.add_argument("m", type=int, metavar="M", help="the bound on the entries")
+            _all(command)
+        command.add_argument("m", type=whole, metavar="M", help="the bound on the entries")
         command.add_argument(
             "--method", default="auto", metavar="X", help="theorem, or compute to do without it"
         )
@@ -118,7 +134,7 @@ def parser() -> argparse.ArgumentParser:
     command = new("compare", "compare solvers on your matrices or on seeded families")
     add = command.add_argument
     add("files", nargs="*", metavar="FILE", help=_FILE)
-    add("-m", type=int, help="the m to ask about (default: the least, and the one below)")
+    add("-m", type=whole, help="the m to ask about (default: the least, and the one below)")
     add("--solver", action="append", metavar="S", help="may be repeated (default: all installed)")
     add(
         "--family",
@@ -150,7 +166,7 @@ def parser() -> argparse.ArgumentParser:
     command = new("field", "factor every 2×2 or 3×3 tensor of an array, each with its least m")
     add = command.add_argument
     add("file", metavar="FILE", help="a .npy file of shape (..., d, d)")
-    add("-m", type=int, help="mark the tensors that need more than this")
+    add("-m", type=whole, help="mark the tensors that need more than this")
     add("--jobs", type=int, default=-1, metavar="N", help="threads (default: all cores)")
     _limit(command, 2)
     _output(command, "write Z, alpha, m and status as .npz")

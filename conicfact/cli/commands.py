@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from conicfact import plot
 from conicfact.calls.containment import containment
@@ -26,8 +26,10 @@ def _factor(args: Namespace) -> int:
         result = factorize(given, args.m, **options.factor_options(args))
         if args.exact:
             result.exact()
+            result = replace(result, _in_fractions=True)
     except NotInConeError as error:
-        outputs.deliver(args, error.certificate, "outside", f"{error}\n{error.certificate!r}")
+        proof = error.certificate
+        outputs.deliver(args, proof, "outside", f"{error}\n{outputs.as_text(args, proof)}")
         return OUTSIDE
     outputs.deliver(args, result, "factored")
     return SUCCESS
@@ -54,7 +56,7 @@ def _contains(args: Namespace) -> int:
     result = containment(args.d, args.c, args.m, **options.search_options(args))
     verdicts = {True: ("holds", SUCCESS), False: ("fails", OUTSIDE), None: ("undecided", UNDECIDED)}
     status, code = verdicts[result.holds]
-    proof = "" if result.certificate is None else f"\n{result.certificate!r}"
+    proof = "" if result.certificate is None else f"\n{outputs.as_text(args, result.certificate)}"
     outputs.deliver(args, result, status, f"{result!r}{proof}")
     return code
 

@@ -18,7 +18,7 @@ from conicfact.core.disk import replacing, require_target
 from conicfact.drawing.cone_sections import MAX_DRAWN_M
 from conicfact.drawing.style import require_matplotlib
 from conicfact.errors import InputError
-from conicfact.results import export, saved
+from conicfact.results import display, export, saved
 from conicfact.results.base import Result
 from conicfact.results.certificate import Certificate
 from conicfact.results.factorization import Factorization
@@ -116,7 +116,15 @@ def _fields(result: Result, status: str) -> dict[str, Any]:
         fields |= {"upper_bound": result.upper_bound, "m_within_rounding": result.m_within_rounding}
         fields |= {"Z": result.Z.tolist(), "residual": result.residual}
         fields |= {"is_minimal": result.is_minimal, "is_exact": result.is_exact}
+        Z, _, fractions = result._terms_to_show()
+        if fractions is not None:
+            fields |= {"alpha_exact": list(map(display.weight, fractions)), "Z_exact": Z.tolist()}
     return fields
+
+
+def as_text(args: Namespace, result: Result) -> str:
+    """Write a result for the screen; with --all, the whole of its table."""
+    return display.as_text(*result._content(), getattr(args, "all", False))
 
 
 def deliver(args: Namespace, result: Result, status: str, text: str | None = None) -> None:
@@ -126,13 +134,18 @@ def deliver(args: Namespace, result: Result, status: str, text: str | None = Non
             result.save(args.output)
         elif args.output and isinstance(result, Factorization):
             result.export(args.output)
+        elif (
+            args.output and args.output.lower().endswith(".tex") and isinstance(result, Certificate)
+        ):
+            with replacing(args.output) as stream:
+                stream.write(result.to_latex().encode())
         elif args.output:
             warnings.warn(
-                f"{args.output} was not written: save a certificate as .json", stacklevel=1
+                f"{args.output} was not written: save a certificate as .json or .tex", stacklevel=1
             )
         draw(args, lambda ax: picture_of(result, ax))
     except InputError:
         if not args.json:
-            print(text or repr(result))
+            print(text or as_text(args, result))
         raise
-    show(args, text or repr(result), lambda: _fields(result, status))
+    show(args, text or as_text(args, result), lambda: _fields(result, status))

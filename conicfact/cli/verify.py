@@ -35,11 +35,11 @@ def verify(args: Namespace) -> int:
     claim, *more = result._claims()
     more += [f"the matrix is the one in {args.matrix}"] * (args.matrix is not None)
     side = [] if A is None else [str(k + 1) for k in range(len(A))]
-    table = [] if A is None else display.excerpt("A", side, side, A)
+    table = [] if A is None else display.Excerpt("A", side, side, A, see="--all")
     outputs.draw(args, lambda ax: outputs.picture_of(result, ax))
     outputs.show(
         args,
-        display.as_text([f"verified. {claim}", *more], table),
+        display.as_text([f"verified. {claim}", *more], table, args.all),
         lambda: (
             {"status": "verified", "claim": claim, "faults": [], "also": more}
             | {"matrix": None if A is None else codec.encode_array(A)}

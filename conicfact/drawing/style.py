@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from conicfact.errors import ConicFactError
+from conicfact.errors import MissingExtra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,10 +19,6 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
     "#56B4E9",
 )
 GREY = "#777777"
-
-
-class MissingExtra(ConicFactError, ImportError):
-    """An optional dependency is not installed."""
 
 
 def require_matplotlib() -> None:

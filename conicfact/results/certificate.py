@@ -17,7 +17,7 @@ from conicfact.core.outcomes import Separator
 from conicfact.core.types import Labels, Objects
 from conicfact.errors import InputError, UndecidedError
 from conicfact.lattice.separation import Plans, are_valid, violators
-from conicfact.results import display
+from conicfact.results import display, layouts
 from conicfact.results.base import VERIFY_SECONDS, Result
 
 
@@ -83,6 +83,32 @@ class Certificate(Result):
         """
         return not self._faults(time_limit, A)
 
+    def to_frame(self) -> Any:
+        """Return the whole of B as a pandas frame.
+
+        Examples
+        --------
+        >>> cf.factorize([[26, 5], [5, 2]]).certificate.to_frame()
+            z1  z2
+        z1   0  -1
+        z2  -1   4
+        """
+        names = display.names(self.labels, len(self.B))
+        return layouts.frame(np.asarray(self.B), names, names)
+
+    def to_latex(self) -> str:
+        r"""Return B as a displayed LaTeX equation.
+
+        Examples
+        --------
+        >>> print(cf.factorize([[26, 5], [5, 2]]).certificate.to_latex())
+        \[ B = \left(\begin{array}{rr}
+        0 & -1 \\
+        -1 & 4 \\
+        \end{array}\right) \]
+        """
+        return layouts.matrix_as_latex("B", np.asarray(self.B))
+
     def _faults(self, time_limit: float | None, A: Any = None) -> list[str]:
         if A is None and self.A is None:
             raise InputError("this certificate holds no matrix; call verify(A)")
@@ -111,7 +137,7 @@ class Certificate(Result):
         if 0 < len(used) < len(B) > 6:
             lines.append("rows and columns of zeros are not shown")
             B, names = B[np.ix_(used, used)], [names[i] for i in used]
-        return lines, display.excerpt("B", names, names, B)
+        return lines, display.Excerpt("B", names, names, B)
 
 
 def certificate_for(matrix: Symmetric, found: Separator, m: int) -> Certificate:

@@ -6,7 +6,7 @@ import decimal
 import html
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any
@@ -34,15 +34,41 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def excerpt(
-    corner: str, side: Sequence[str], top: Sequence[str], body: NDArray[Any]
-) -> list[list[str]]:
-    """Lay out the top left of a table, with dots for the rest."""
-    more = ["…"] * (len(top) > _COLUMNS)
-    cells = [[corner, *top[:_COLUMNS], *more]]
-    for name, row in zip(side[:_ROWS], body[:_ROWS, :_COLUMNS].tolist(), strict=False):
-        cells.append([name, *(_short(entry) for entry in row), *more])
-    return cells + [["…"] * len(cells[0])] * (len(body) > _ROWS)
+class Excerpt(list[list[str]]):
+    """The cells at the top left of a table, with dots for the rest, and a note on what that is.
+
+    `side` holds a name or a weight for each row, and `nouns` say what the rows and columns are.
+    """
+
+    def __init__(
+        self, corner: str, side: Any, top: Sequence[str], body: NDArray[Any],
+        nouns: tuple[str, str] = ("rows", "columns"), see: str = "to_frame() or --all",
+    ) -> None:  # fmt: skip
+        self.corner, self.side, self.top, self.body = corner, side, top, body
+        self.shown = body[:_ROWS, :_COLUMNS]
+        more = ["…"] * (len(top) > _COLUMNS)
+        super().__init__([[corner, *top[:_COLUMNS], *more]])
+        for name, row in zip(side[:_ROWS], self.shown.tolist(), strict=False):
+            lead = name if isinstance(name, str) else _short(name, weight)
+            self.append([lead, *(_short(entry, number) for entry in row), *more])
+        self += [["…"] * len(self[0])] * (len(body) > _ROWS)
+        sizes = zip(body.shape, (_ROWS, _COLUMNS), nouns, strict=True)
+        hidden = [
+            f"{size - most:,} of {size:,} {noun}" for size, most, noun in sizes if size > most
+        ]
+        hidden += ["the digits of numbers marked ≈"] * any("≈" in "".join(row) for row in self)
+        self.note = f"hidden: {', '.join(hidden)}; see {see}" if hidden else ""
+
+    def whole(self) -> list[list[str]]:
+        """Return every cell, with every digit."""
+        rows = zip(self.side, self.body.tolist(), strict=True)
+        cells = [[k if isinstance(k, str) else weight(k), *map(number, row)] for k, row in rows]
+        return [[self.corner, *self.top], *cells]
+
+
+def weight(value: Any) -> str:
+    """Write a float with six digits, and a Fraction as p/q."""
+    return f"{value:.6g}" if isinstance(value, float) else str(encode_number(value))
 
 
 def number(entry: Any) -> str:
@@ -55,17 +81,22 @@ def number(entry: Any) -> str:
     return str(encode_number(Fraction(entry)))
 
 
-def _short(entry: Any) -> str:
-    text = number(entry)
+def _short(entry: Any, write: Callable[[Any], str]) -> str:
+    text = write(entry)
     return text if len(text) <= 25 else f"≈{decimal.Context(7).divide(*entry.as_integer_ratio()):g}"
 
 
-def as_text(lines: Sequence[str], cells: list[list[str]]) -> str:
+def _notes(cells: list[list[str]]) -> list[str]:
+    return [cells.note] if isinstance(cells, Excerpt) and cells.note else []
+
+
+def as_text(lines: Sequence[str], cells: list[list[str]], whole: bool = False) -> str:
     """Join headline and table for a terminal."""
+    cells = cells.whole() if whole and isinstance(cells, Excerpt) else cells
     rows = [[printable(cell) for cell in row] for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(c.rjust(w) for c, w in zip(row, widths, strict=True)) for row in rows]
-    return for_stdout("\n".join([*map(printable, lines), *table]))
+    return for_stdout("\n".join([*map(printable, lines), *table, *map(printable, _notes(cells))]))
 
 
 def for_stdout(text: str) -> str:
@@ -93,8 +124,10 @@ def as_html(lines: Sequence[str], cells: list[list[str]]) -> str:
 
     head = "<br>".join([f"<b>{html.escape(lines[0])}</b>", *map(html.escape, lines[1:])])
     table = "".join(row("td" if i else "th", entries) for i, entries in enumerate(cells))
+    note = "".join(f"<p>{html.escape(text)}</p>" for text in _notes(cells))
     # The classes stop MathJax from typesetting a label that holds dollar signs.
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p><table>{table}</table></div>'
+    opening = '<div class="tex2jax_ignore mathjax_ignore">'
+    return f"{opening}<p>{head}</p><table>{table}</table>{note}</div>"
 
 
 class Displayed:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import IO, Any
 
 import numpy as np
@@ -12,15 +12,10 @@ import numpy as np
 from conicfact.core.disk import as_path, replacing
 from conicfact.core.matrices import as_symmetric
 from conicfact.errors import InputError
-from conicfact.results.display import names, printable
+from conicfact.results.display import names, printable, weight
 from conicfact.results.factorization import Factorization
 
 SUFFIXES = (".csv", ".npz", ".mat", ".tex")
-_LATEX = str.maketrans(
-    {c: "\\" + c for c in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
 
 
 def csv_line(cells: Iterable[Any]) -> bytes:
@@ -35,23 +30,6 @@ def csv_line(cells: Iterable[Any]) -> bytes:
     return line.getvalue().encode()
 
 
-def as_latex(result: Factorization) -> str:
-    """Return a tabular with one row a term."""
-    d = len(result.Z)
-    heads: Sequence[str] = [f"$z_{{{i + 1}}}$" for i in range(d)]
-    if result.labels:
-        heads = [printable(label).translate(_LATEX) for label in result.labels]
-    lines = [
-        rf"\begin{{tabular}}{{r|{'r' * d}}}",
-        " & ".join([r"$\alpha$", *heads]) + r" \\ \hline",
-    ]
-    for weight, z in zip(result.alpha.tolist(), result.Z.T, strict=True):
-        mantissa, _, power = repr(weight).partition("e")
-        text = mantissa + (rf" \times 10^{{{int(power)}}}" if power else "")
-        lines.append(" & ".join(f"${entry}$" for entry in [text, *z.tolist()]) + r" \\")
-    return "\n".join([*lines, r"\end{tabular}", ""])
-
-
 def _arrays(result: Factorization) -> dict[str, Any]:
     held = {"A": as_symmetric(result.A).values, "Z": result.Z, "alpha": result.alpha}
     held |= {"m": np.array(result.m), "lower_bound": np.array(result.lower_bound)}
@@ -60,11 +38,17 @@ def _arrays(result: Factorization) -> dict[str, Any]:
 
 def _write(result: Factorization, suffix: str, stream: IO[bytes]) -> None:
     if suffix == ".csv":
-        stream.write(csv_line(["alpha", *names(result.labels, len(result.Z))]))
-        for weight, z in zip(result.alpha.tolist(), result.Z.T, strict=True):
-            stream.write(csv_line([weight, *z.tolist()]))
+        Z, alpha, fractions = result._terms_to_show()
+        stream.write(
+            csv_line(
+                ["alpha", *names(result.labels, len(Z)), *["alpha_exact"] * (fractions is not None)]
+            )
+        )
+        for k, z in enumerate(Z.T):
+            exact = [] if fractions is None else [weight(fractions[k])]
+            stream.write(csv_line([float(alpha[k]), *z.tolist(), *exact]))
     elif suffix == ".tex":
-        stream.write(as_latex(result).encode())
+        stream.write(result.to_latex().encode())
     elif suffix == ".npz":
         np.savez_compressed(stream, **_arrays(result))
     else:

@@ -54,4 +54,6 @@ class Face(display.Displayed):
         if self._vectors is None:
             return [*lines, "every vector of the box can carry weight"], []
         side = [str(k + 1) for k in range(len(self._vectors))]
-        return lines, display.excerpt("", side, display.names(None, self.d), self._vectors)
+        return lines, display.Excerpt(
+            "", side, display.names(None, self.d), self._vectors, see="`vectors`"
+        )

@@ -104,7 +104,8 @@ class Facets(Result, Sequence[Ints]):
         line = f"{cone_name(self.m, self.vectors)} in d = {self.d}: {len(self):,} facets"
         line += f" in {len(self.orbits):,} orbits"
         line += f", and {len(self.equations):,} equations" * bool(self.equations)
-        return [line], [["ratio", "size", "representative"], *rows]
+        notes = ["the first 12 orbits are shown; `orbits` has them all"] * (len(self.orbits) > 12)
+        return [line, *notes], [["ratio", "size", "representative"], *rows]
 
     def _faults(self, time_limit: float | None) -> list[str]:
         fresh = list_facets(self.d, self.m, Clock(check_time(time_limit)), self.vectors)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from conicfact.core.residual import relative_residual, scaled_sum
 from conicfact.core.types import Floats, Ints, Labels, Objects
 from conicfact.errors import NotInConeError, UndecidedError
 from conicfact.lattice.box import has_repeats
-from conicfact.results import display
+from conicfact.results import display, layouts
 from conicfact.results.base import VERIFY_SECONDS, Result
 from conicfact.results.certificate import Certificate, certificate_for
 from conicfact.results.proofs import NearbyProof, SumProof, UpperProof
@@ -39,10 +38,22 @@ class ExactFactorization(display.Displayed):
         The vectors, as columns.
     alpha : (r,) ndarray of Fraction
         Their positive weights.
+    labels : tuple of str or None
+        The variables' names.
+
+    Examples
+    --------
+    >>> cf.factorize([["1/3", "1/7"], ["1/7", "1/2"]]).exact()
+    Exact factorization: 3 terms, m = 1
+    alpha  z1  z2
+     4/21   1   0
+     5/14   0   1
+      1/7   1   1
     """
 
     Z: Ints
     alpha: Objects
+    labels: Labels = None
 
     @property
     def m(self) -> int:
@@ -50,12 +61,24 @@ class ExactFactorization(display.Displayed):
         return max(rational.largest(self.Z), 1)
 
     def reconstruct(self) -> Objects:
-        """Return Σ αᵢzᵢzᵢᵀ as a (d, d) array of Fractions."""
+        """Return Σ αᵢzᵢzᵢᵀ as a (d, d) array of Fractions.
+
+        Examples
+        --------
+        >>> cf.factorize([[26, 5], [5, 2]]).exact().reconstruct()[0].tolist()
+        [Fraction(26, 1), Fraction(5, 1)]
+        """
         top, bottom = rational.over_one_denominator(self.alpha)
         return rational.as_fractions(rational.weighted_sum(self.Z.T, top), bottom)
 
     def verify(self, A: Any) -> bool:
-        """Return whether the weights are positive and the terms add up to `A` exactly."""
+        """Return whether the weights are positive and the terms add up to `A` exactly.
+
+        Examples
+        --------
+        >>> cf.factorize([[26, 5], [5, 2]]).exact().verify([[26, 5], [5, 2]])
+        True
+        """
         matrix = as_symmetric(A)
         alpha = np.asarray(self.alpha, dtype=object)
         if _layout_faults(np.asarray(self.Z), alpha, matrix.d) or not (alpha > 0).all():
@@ -65,14 +88,41 @@ class ExactFactorization(display.Displayed):
         total = rational.weighted_sum(np.asarray(self.Z).T, top)
         return bool((total * denominator == integers * bottom).all())
 
-    def _content(self) -> tuple[list[str], list[list[str]]]:
-        def text(weight: Fraction) -> str:
-            short = max(weight.numerator, weight.denominator) < 10**12
-            return str(weight) if short else f"≈{float(weight):.6g}"
+    def to_frame(self) -> Any:
+        """Return every term as a row of a pandas frame: the Fraction `alpha`, then the vector.
 
-        weights = [text(weight) for weight in self.alpha[:50]]
-        table = display.excerpt("alpha", weights, display.names(None, len(self.Z)), self.Z.T)
-        return [f"Exact factorization: {len(self.alpha)} terms, m = {self.m}"], table
+        Examples
+        --------
+        >>> cf.factorize([["1/3", "1/7"], ["1/7", "1/2"]]).exact().to_frame()
+          alpha  z1  z2
+        0  4/21   1   0
+        1  5/14   0   1
+        2   1/7   1   1
+        """
+        return layouts.terms_as_frame(self.Z, {"alpha": self.alpha}, self.labels)
+
+    def to_latex(self) -> str:
+        r"""Return the terms as a LaTeX tabular, one row a term.
+
+        Examples
+        --------
+        >>> print(cf.factorize([["2/3"]]).exact().to_latex().splitlines()[2])
+        $\frac{2}{3}$ & $1$ \\[3pt]
+        """
+        return layouts.terms_as_latex(self.Z, self.alpha, self.labels)
+
+    def _content(self) -> tuple[list[str], list[list[str]]]:
+        line = f"Exact factorization: {len(self.alpha)} terms, m = {self.m}"
+        return [line], _terms_table(self.Z, self.alpha, self.labels)
+
+
+def _terms_table(Z: Ints, weights: NDArray[Any], labels: Labels) -> display.Excerpt:
+    names = display.names(labels, len(Z))
+    table = display.Excerpt("alpha", weights, names, Z.T, ("terms", "variables"))
+    if table.note and (m := rational.largest(Z)) > rational.largest(table.shown):
+        name = next(name for name, row in zip(names, Z, strict=True) if rational.largest(row) == m)
+        table.note += f". The largest entry, {m}, is among them, under {name}"
+    return table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,9 +149,15 @@ class Factorization(Result):
         Seconds taken.
     stop_reason : str
         Why the search ended: "minimal", "found" (m was given), "time limit", "interrupted"
-        or "out of reach".
+        or "out of reach" (no method that is left can help within this time limit).
     labels : tuple of str or None
         The variables' names.
+
+    Examples
+    --------
+    >>> f = cf.factorize([[26, 5], [5, 2]])
+    >>> f.lower_bound, f.upper_bound, f.Z.shape
+    (3, 3, (2, 3))
     """
 
     A: NDArray[Any]
@@ -120,6 +176,7 @@ class Factorization(Result):
     _nearby: NearbyProof | None = None
     _largest_sum: SumProof | None = None
     _tolerance: float = TOLERANCE
+    _in_fractions: bool = False
 
     @property
     def upper_bound(self) -> int | None:
@@ -156,7 +213,13 @@ class Factorization(Result):
         return relative_residual(as_symmetric(self.A), self.Z.T, self.alpha)
 
     def reconstruct(self) -> Floats:
-        """Return Z·diag(alpha)·Zᵀ as a (d, d) array of floats."""
+        """Return Z·diag(alpha)·Zᵀ as a (d, d) array of floats.
+
+        Examples
+        --------
+        >>> cf.factorize([[26, 5], [5, 2]]).reconstruct().round(9).tolist()
+        [[26.0, 5.0], [5.0, 2.0]]
+        """
         scale = as_symmetric(self.A).scale
         return scaled_sum(self.Z.T, self.alpha, scale) * np.outer(scale, scale)
 
@@ -180,10 +243,16 @@ class Factorization(Result):
             If A is only within rounding of Z(m).
         UndecidedError
             If the exact arithmetic does not finish in the time.
+
+        Examples
+        --------
+        >>> cf.factorize([[0.5, 0.25], [0.25, 1]]).exact().alpha.tolist()
+        [Fraction(1, 4), Fraction(3, 4), Fraction(1, 4)]
         """
         if self._exact is None:
             object.__setattr__(self, "_exact", self._solve_exactly(Clock(check_time(time_limit))))
         assert self._exact is not None
+        object.__setattr__(self._exact, "labels", self.labels)
         return self._exact
 
     def _solve_exactly(self, clock: Clock) -> ExactFactorization:
@@ -210,16 +279,56 @@ class Factorization(Result):
         ----------
         path : str or path-like
             A file ending in .csv, .npz, .mat or .tex.
+
+        Examples
+        --------
+        >>> cf.factorize([[26, 5], [5, 2]]).export("terms.npz")
+        >>> np.load("terms.npz")["Z"].shape
+        (2, 3)
         """
         from conicfact.results.export import export
 
         export(self, path)
 
-    def to_latex(self) -> str:
-        """Return the terms as a LaTeX tabular, one row a term."""
-        from conicfact.results.export import as_latex
+    def _terms_to_show(self) -> tuple[Ints, Floats, Objects | None]:
+        """Return Z and α; and Fractions too, if they were asked for or the input was exact."""
+        exact = self._exact
+        if exact is None or not (self._in_fractions or as_symmetric(self.A).exact):
+            return self.Z, self.alpha, None
+        same = np.array_equal(exact.Z, self.Z)
+        return exact.Z, self.alpha if same else exact.alpha.astype(float), exact.alpha
 
-        return as_latex(self)
+    def to_frame(self) -> Any:
+        """Return every term as a row of a pandas frame.
+
+        The columns are `alpha` and the variables. For exact input with exact weights, a last
+        column `alpha_exact` holds them as Fractions.
+
+        Examples
+        --------
+        >>> cf.factorize([[2.5, 1.0], [1.0, 2.0]]).to_frame()
+           alpha  z1  z2
+        0    1.5   1   0
+        1    1.0   0   1
+        2    1.0   1   1
+        """
+        Z, alpha, fractions = self._terms_to_show()
+        weights = {"alpha": alpha} | ({} if fractions is None else {"alpha_exact": fractions})
+        return layouts.terms_as_frame(Z, weights, self.labels)
+
+    def to_latex(self) -> str:
+        r"""Return the terms as a LaTeX tabular. Exact input gives fractions, if they are at hand.
+
+        Examples
+        --------
+        >>> print(cf.factorize([[2.5]]).to_latex())
+        \begin{tabular}{r|r}
+        $\alpha$ & $z_{1}$ \\ \hline
+        $2.5$ & $1$ \\
+        \end{tabular}
+        """
+        Z, alpha, fractions = self._terms_to_show()
+        return layouts.terms_as_latex(Z, alpha if fractions is None else fractions, self.labels)
 
     def _faults(self, time_limit: float | None) -> list[str]:
         matrix, clock = as_symmetric(self.A), Clock(check_time(time_limit))
@@ -280,15 +389,15 @@ class Factorization(Result):
         return lines
 
     def _content(self) -> tuple[list[str], list[list[str]]]:
-        (d, r), lines = self.Z.shape, self._claims()
+        r, lines = len(self.alpha), self._claims()
         if self.upper_bound != self.lower_bound and self.stop_reason in STOP_REASONS[1:]:
             given = self.stop_reason == "found"
             lines[0] += " (m was given)" if given else f" (stopped: {self.stop_reason})"
         how = self.method + (f" on {self.solver}" if self.solver else "")
         count = f"{r} term{'s' * (r != 1)}"
         lines.append(f"{count}, residual {self.residual:.0e}, {how}, {self.time:.2f} s")
-        weights = [f"{weight:.6g}" for weight in self.alpha[:50]]
-        return lines, display.excerpt("alpha", weights, display.names(self.labels, d), self.Z.T)
+        Z, alpha, fractions = self._terms_to_show()
+        return lines, _terms_table(Z, alpha if fractions is None else fractions, self.labels)
 
 
 def _layout_faults(Z: NDArray[Any], alpha: NDArray[Any], d: int) -> list[str]:

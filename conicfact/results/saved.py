@@ -328,6 +328,12 @@ def load(
     ------
     InputError
         If the file is damaged, edited, or of a newer format.
+
+    Examples
+    --------
+    >>> cf.factorize([[26, 5], [5, 2]]).save("result.json")
+    >>> cf.load("result.json").m
+    3
     """
     result, intact = open_saved(path)
     if not intact:
