@@ -82,5 +82,8 @@ def test_the_public_interface_is_the_recorded_one():
     assert set(interface()) == set((ROOT / "tests/data/interface.txt").read_text().splitlines())
 
 
-def test_everything_public_has_a_docstring():
+def test_everything_public_has_a_docstring_and_all_but_properties_an_example():
     assert [name for name, thing in public() if not thing.__doc__] == []
+    assert [
+        name for name, thing in public() if callable(thing) and ">>>" not in thing.__doc__
+    ] == []

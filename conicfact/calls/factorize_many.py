@@ -72,6 +72,11 @@ def factorize_many(
     list
         In order: a Factorization, or the error that `factorize` raised for that matrix. After
         Ctrl-C, the unfinished places hold an UndecidedError.
+
+    Examples
+    --------
+    >>> [f.m for f in cf.factorize_many([np.eye(3), [[26, 5], [5, 2]]])]
+    [1, 3]
     """
     if (
         isinstance(matrices, str | dict)

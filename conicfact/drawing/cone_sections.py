@@ -85,12 +85,16 @@ def cones(c: float, m: int, A: Any = None, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> ax = cf.plot.cones(4, 1, [[10, 3], [3, 2]])
     """
     c, polygon, ax = float(check_c(c)), _circle(_corners(m)), axes(ax, 5.2, 6.4)
     _draw(ax, (c - 1) / (c + 1), polygon, (f"K({c:g})", f"Z({m})"), "A")
     if A is not None:
         _mark(ax, A, IntegerCone(2, m), "A")
-    ax.set_title("The cones at unit trace")
+    ax.set_title(f"K({c:g}) and Z({m}) at unit trace")
     legend_below(ax)
     return ax
 
@@ -111,6 +115,10 @@ def dual_cones(c: float, m: int, B: Any = None, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> ax = cf.plot.dual_cones(8, 1, [[2, -1], [-1, 0]])
     """
     if (c := float(check_c(c))) == 1:
         raise InputError("K(1)* fills the whole picture; take c > 1")
@@ -126,7 +134,7 @@ def dual_cones(c: float, m: int, B: Any = None, ax: Axes | None = None) -> Axes:
     )
     if B is not None:
         _mark(ax, B, ConditionCone(2, c).dual, "B")
-    ax.set_title("The dual cones at unit trace")
+    ax.set_title(f"K({c:g})* and Z({m})* at unit trace")
     legend_below(ax)
     return ax
 
@@ -144,6 +152,11 @@ def spectrum(B: Any, c: float | None = None, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> cf.plot.spectrum([[3, 0], [0, -1]], 4).get_title()
+    'B is not in K(4)*: Σλ₊ / Σ|λ₋| = 3'
     """
     if isinstance(B, Certificate):
         if c is None and B.A is not None:

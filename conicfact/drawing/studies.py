@@ -38,6 +38,10 @@ def least_m(results: Iterable[Any], ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> ax = cf.plot.least_m([cf.factorize(cf.sharp_example(b).A) for b in (3, 10, 30)])
     """
     points = []
     for result in results:

@@ -28,6 +28,12 @@ class RoundingVariable:
         A number in [-1, 1].
     m : int
         The bound on the outcomes.
+
+    Examples
+    --------
+    >>> R = cf.RoundingVariable(0.375, 2)
+    >>> R.distribution, R.variance
+    ({0: Fraction(1, 4), 1: Fraction(3, 4)}, Fraction(3, 16))
     """
 
     a: float | Fraction
@@ -54,7 +60,13 @@ class RoundingVariable:
         return sum(value**2 * p for value, p in self.distribution.items()) - self.mean**2
 
     def sample(self, size: int, seed: int = 0) -> Ints:
-        """Return `size` independent draws."""
+        """Return `size` independent draws.
+
+        Examples
+        --------
+        >>> sorted(set(cf.RoundingVariable(0.5, 3).sample(100).tolist()))
+        [1, 2]
+        """
         low, part = divmod(self.mean, 1)
         rng = np.random.default_rng(check_seed(seed))
         return low + (rng.random(check_integer("size", size, 0)) < float(part))
@@ -102,6 +114,12 @@ class Audit(Displayed):
         The links, in the paper's order. Only "box" and "conclusion" need B to be in Z(m)*.
     in_integer_dual : bool or None
         Whether B is in Z(m)*, exactly; None if that is undecided.
+
+    Examples
+    --------
+    >>> steps = cf.audit([[2, -1], [-1, 0]], 1)
+    >>> steps.guaranteed_c, round(steps.actual_c, 4)
+    (4.0, 5.8284)
     """
 
     m: int
@@ -149,6 +167,11 @@ def audit(B: Any, m: int, *, time_limit: float | None = 10.0) -> Audit:
     Returns
     -------
     Audit
+
+    Examples
+    --------
+    >>> min(link.slack for link in cf.audit([[2, -1], [-1, 0]], 1).chain) >= 0
+    True
     """
     matrix, m, clock = as_symmetric(B), check_m(m), Clock(check_time(time_limit))
     values, vectors = (part[..., ::-1] for part in np.linalg.eigh(matrix.values))

@@ -25,6 +25,12 @@ class Example:
         The condition number.
     lower_bound : int
         No factorization has a smaller m.
+
+    Examples
+    --------
+    >>> example = cf.sharp_example(10)
+    >>> example.kappa, example.lower_bound
+    (102.0, 5)
     """
 
     A: NDArray[Any]
@@ -45,6 +51,11 @@ def sharp_example(b: float | Fraction, d: int = 2) -> Example:
     Returns
     -------
     Example
+
+    Examples
+    --------
+    >>> cf.sharp_example(5).A.tolist()
+    [[26, 5], [5, 2]]
     """
     x = check_real("b", b, 1, MAX_M)
     return Example(_padded([[x * x + 1, x], [x, 2]], d, b), float(x * x + 2), math.ceil(x / 2))
@@ -63,6 +74,11 @@ def diagonal_example(b: float | Fraction, d: int = 2) -> Example:
     Returns
     -------
     Example
+
+    Examples
+    --------
+    >>> cf.factorize(cf.diagonal_example(10**6).A).m
+    1
     """
     x = check_real("b", b, 1, 1e300)
     return Example(_padded([[x, 0], [0, 1]], d, b), float(x), 1)
