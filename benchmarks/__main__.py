@@ -9,7 +9,7 @@ from pathlib import Path
 
 import matplotlib
 
-from benchmarks import brackets, models, real, rivals, solvers, speed, thresholds
+from benchmarks import brackets, headlines, models, real, rivals, solvers, speed, thresholds
 from benchmarks.common import Run, warm_up
 from conicfact.comparison.table import environment
 from conicfact.core.disk import replacing
@@ -19,6 +19,7 @@ SECTIONS = {
     "machine": lambda run: (
         ", ".join(f"{key} {value}" for key, value in environment().items()) + "."
     ),
+    "headlines": headlines.headlines,
     "targets": speed.targets,
     "brackets": brackets.seeded,
     "longer": brackets.longer,
@@ -36,8 +37,8 @@ SECTIONS = {
 
 
 def publish(name: str, text: str) -> None:
-    """Put a section's text between its two markers in docs/benchmarks.md."""
-    page = DOCS / "benchmarks.md"
+    """Put a section's text between its two markers in the docs."""
+    page = DOCS.parent / "README.md" if name == "headlines" else DOCS / "benchmarks.md"
     between = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     updated, count = between.subn(lambda _: text + "\n", page.read_text(encoding="utf-8"), 1)
     if count != 1:

@@ -82,9 +82,11 @@ def test_the_tests_that_the_docs_name_exist():
     assert named and named <= set(defined)
 
 
-def test_ci_runs_the_readmes_test_command():
+def test_ci_runs_the_readmes_commands():
     (command,) = [block for block in blocks(ROOT / "README.md", "sh") if "pytest" in block]
     assert command.strip() in text(ROOT / ".ci/run")
+    (command,) = [block for block in blocks(ROOT / "README.md", "sh") if "sphinx" in block]
+    assert command.split("&&")[1].strip() in text(ROOT / ".ci/run")
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

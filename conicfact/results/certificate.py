@@ -23,7 +23,7 @@ from conicfact.results.base import VERIFY_SECONDS, Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate(Result):
-    """A matrix B with tr(BA) < 0 and zᵀBz ≥ 0 for every integer z with all |zᵢ| ≤ m.
+    """A matrix B with tr(BA) < 0 and zᵀBz ≥ 0 for every integer z with entries up to m.
 
     Then A is not in Z(m): a factorization would give tr(BA) = Σ αᵢ zᵢᵀBzᵢ ≥ 0.
 

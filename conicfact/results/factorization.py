@@ -209,7 +209,7 @@ class Factorization(Result):
 
     @property
     def residual(self) -> float:
-        """The largest |A - ZΔZᵀ|ᵢⱼ / √(AᵢᵢAⱼⱼ), computed afresh."""
+        """The largest error of the sum in any entry Aᵢⱼ, over √(AᵢᵢAⱼⱼ)."""
         return relative_residual(as_symmetric(self.A), self.Z.T, self.alpha)
 
     def reconstruct(self) -> Floats:

@@ -42,7 +42,7 @@ class Bounds:
     logarithmic : int
         √(½(1 + ln d)(maxᵢ Aᵢᵢ/λ - 1)) suffices.
     lower : int
-        max |Aᵢⱼ|/Aⱼⱼ is necessary.
+        The largest size of any Aᵢⱼ/Aⱼⱼ is necessary.
     sharp : int
         (κ-1)/(2√κ) suffices, by the sharp theorem, and no smaller bound in κ alone does. It comes
         from a proved enclosure of κ, so it is never too small.
