@@ -68,3 +68,12 @@ def test_a_rational_tie_between_irrational_eigenvalues():
     B = np.kron(np.diag([-1, 3]), [[3, 1], [1, 1]])
     assert B in cf.ConditionCone(4, 3).dual
     assert B not in cf.ConditionCone(4, 3 + Fraction(1, 10**200)).dual
+
+
+def test_a_large_window_needs_no_exact_elimination(monkeypatch):
+    def must_stop_at_once(B, clock):
+        clock.check()
+        raise AssertionError("it was given time")
+
+    monkeypatch.setattr("conicfact.core.rational._eliminate_positive", must_stop_at_once)
+    assert 0.99 < cf.bounds(cf.random_matrix(100, 1e14)).sharp / 5e6 < 1.5

@@ -16,6 +16,7 @@ from conicfact.core.matrices import Symmetric, blocks
 from conicfact.core.spectrum import EXACT_D, Interval
 from conicfact.errors import UndecidedError
 
+_FIRST_GROWTH = Fraction(1, 2**30)
 _ELIMINATION_SECONDS = 2.0  # past this, a wider window is the quicker way to a proof
 
 
@@ -55,11 +56,14 @@ def lies_within(matrix: Symmetric, window: Interval, clock: Clock | None = None)
 def sharp_window(matrix: Symmetric) -> Interval:
     """Return a proved window around a definite A's eigenvalues, with the least `sharp_m` found."""
     least, most = spectrum.extreme_eigenvalues(matrix)
-    low, high = least.middle, most.middle  # only a guess, but far better than its error bound
+    # Only a guess, but far better than its error bound, which is a factor either way.
+    low, high = least.high * Fraction(math.sqrt(least.low / least.high)), most.middle
     if sharp_m(most.low / least.high) < sharp_m(most.high / least.low) and is_small(matrix):
         least, most = spectrum.exact_extremes(matrix)
         low, high = least.low, most.high
-    growth = Fraction(1, 2**30)
+    # The guess errs by far less than its bound, but in proportion to it.
+    growth = max(_FIRST_GROWTH, (least.high - least.low) / least.high / (8 * matrix.d))
+    seconds = _ELIMINATION_SECONDS if is_small(matrix) else 0.0
     for _ in range(40):
         # Spend the room up to the threshold on a margin, so that floats can do the proof.
         c = high / low
@@ -67,9 +71,9 @@ def sharp_window(matrix: Symmetric) -> Interval:
         room = min(threshold.low / c - 1, Fraction(1)) / 4
         window = Interval(_shortened(low, -room * low), _shortened(high, room * high))
         with suppress(OutOfTime):
-            if lies_within(matrix, window, Clock(_ELIMINATION_SECONDS)):
+            if lies_within(matrix, window, Clock(seconds)):
                 return window
-        low, high, growth = window.low / (1 + growth), window.high * (1 + growth), 32 * growth
+        low, high, growth = window.low / (1 + growth), window.high * (1 + _FIRST_GROWTH), 4 * growth
     raise UndecidedError("the eigenvalues could not be enclosed")
 
 
