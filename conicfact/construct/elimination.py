@@ -9,6 +9,7 @@ largest integer for which every outcome, written in the original coordinates, is
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def eliminate(
     floor = np.diag(matrix.values) * (0 if guaranteed else 64 * d * EPS)
     dtype = storage_type(d * packed_size(d), m + 1) if basis is None else np.int64
     vectors: Ints = np.zeros((packed_size(d), d), dtype=dtype)
-    weights: NDArray[Any] = np.zeros(packed_size(d), dtype=object if exact else float)
+    weights: NDArray[Any] = np.zeros(packed_size(d), dtype=rest.dtype)
     active, count = np.arange(d), 0
     while len(active):
         if d > 30:
@@ -174,14 +175,22 @@ def eliminate_reduced(
     def run(part: Symmetric, m: int) -> Terms | None:
         top, bottom = part.integers
         entries = rational.as_fractions(rational.product(inverse.T, top, inverse), bottom * sign**2)
-        reduced = Symmetric(entries.astype(float), entries, True)
+        # The way back magnifies rounding errors, so use the widest floats that the machine has.
+        high = entries.astype(float)
+        low = (entries - rational.each(Fraction, high)).astype(float)
+        reduced = Symmetric(high.astype(np.longdouble) + low, entries, True)
         found = eliminate(reduced, m, 0, seed, clock, exact=exact, basis=basis.astype(float))
         if (
             found is None
-            or rational.largest(found.vectors) * rational.largest(basis) * matrix.d > 2**62
+            or rational.largest(found.vectors) * rational.largest(basis) * matrix.d > 2**53
         ):
             return None
-        found = Terms(found.vectors @ basis, found.weights, found.method, found.fractions)
+        found = Terms(
+            (found.vectors @ basis.astype(float)).astype(np.int64),
+            found.weights.astype(float),
+            found.method,
+            found.fractions,
+        )
         return found if found.m <= m else None
 
     if (terms := run(matrix, m)) is None or exact:

@@ -24,7 +24,7 @@ from conicfact.refute import minima, ratios, submatrices
 from conicfact.search.decider import Decider, Settings
 
 _REPLAY_D = 24  # up to here, redoing an elimination exactly takes milliseconds
-_REDUCED_D, _REDUCED_M = 200, 8  # a reduced basis pays up to this d, and from this m
+_REDUCED_D, _REDUCED_M = 110, 8  # a reduced basis pays up to this d, and from this m
 _QUICK_SDP_D = 8  # past here, the SDP runs only on the rows that a known proof uses
 _QUICK_STEPS = 3e6  # of enumeration: about a tenth of a second
 
