@@ -14,7 +14,9 @@ nb_execution_mode = "off"  # the tests run the notebooks
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 default_role = "code"
-napoleon_use_ivar = True
+# Unlike the default layouts, these keep several names on one line together.
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 html_theme = "furo"
 html_title = "conicfact"

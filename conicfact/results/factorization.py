@@ -190,7 +190,7 @@ class Factorization(Result):
 
     @property
     def m_within_rounding(self) -> int | None:
-        """For floats: an m below `lower_bound` that fits within rounding; None if none was found.
+        """For floats, an m below `lower_bound` that fits within rounding; None if none was found.
 
         It is enough once each row's rounding errors are added to its diagonal entry. If you meant
         the decimals that you typed, give them as strings, and they are judged exactly.

@@ -135,7 +135,7 @@ class Audit(Displayed):
 
     @property
     def guaranteed_c(self) -> float:
-        """4m²/(d - s): the chain puts B in K(c)* up to this c, provided B is in Z(m)*."""
+        """4m²/(d - s). The chain puts B in K(c)* up to this c, provided B is in Z(m)*."""
         return 4 * self.m**2 / self.U.shape[1] if self.U.size else math.inf
 
     @property
