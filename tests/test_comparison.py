@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import IRIS, SOLVERS
+from oracles import IRIS, SOLVERS, random_matrix
 
 import conicfact as cf
 from conicfact.cli import main
@@ -185,3 +185,12 @@ def test_other_solvers_reach_the_exported_optima(tmp_path):
             said = subprocess.run(["csdp", tmp_path / name], capture_output=True, text=True).stdout
             value = float(said.split("Primal objective value:")[1].split()[0])
             assert value == pytest.approx(optimum, abs=1e-5)
+
+
+def test_a_problem_that_one_solver_never_meets_counts_for_none():
+    # The ratio bound refutes m = 1, but a solver that takes SDPs is asked for its own certificate.
+    matrices = [[[26, 5], [5, 2]], random_matrix(3, 9, 0)]
+    found = cf.compare_solvers(matrices, m=1, tasks="factorize", solvers=["highs", "clarabel"])
+    highs, clarabel = found.summary()
+    assert highs["runs"] == clarabel["runs"] == highs["verified"] < len(matrices)
+    assert np.isfinite(list(found.profile("factorize").values())).all()

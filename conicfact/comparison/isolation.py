@@ -36,7 +36,7 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
     """Return what the function returns in this thread's child."""
     message: list[Any] = [(function, arguments)]
     if getattr(_here, "child", None) is None:
-        # Its own session keeps Ctrl-C from it: the parent decides what that ends.
+        # A process group of its own keeps Ctrl-C from it: the parent decides what that ends.
         _here.child = subprocess.Popen(
             [sys.executable, "-c", _MAIN], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
             start_new_session=True,

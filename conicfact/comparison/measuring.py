@@ -14,6 +14,7 @@ from conicfact.calls.factorize import run
 from conicfact.comparison import isolation
 from conicfact.comparison.entrants import Entrant
 from conicfact.comparison.problems import Problem
+from conicfact.comparison.table import NO_SOLVE
 from conicfact.core.clock import Clock, OutOfTime
 from conicfact.core.threads import one_thread
 from conicfact.errors import NotInConeError, UndecidedError
@@ -174,7 +175,7 @@ def _score(problem: Problem, entrant: Entrant, solver: _Witnessed, row: Row) -> 
         return {
             "outcome": "unsupported",
             "verified": False,
-            "error": "it was settled with no solve",
+            "error": NO_SOLVE,
         }
     parts = {"primal_residual": "primal", "dual_residual": "dual", "gap": "gap"}
     found: Row = {

@@ -21,6 +21,7 @@ from conicfact.programs.solvers import installed
 from conicfact.results.display import Displayed
 from conicfact.results.export import csv_line
 
+NO_SOLVE = "needs no solve"
 _CLOCKS = ("solve_time", "time")
 SHIFT = 0.01  # seconds: the runs take milliseconds, so the usual 10 s would flatten them
 
@@ -85,7 +86,11 @@ class Comparison(Displayed):
     def _groups(self) -> dict[tuple[str, str], dict[str, list[dict[str, Any]]]]:
         """Sort the rows by task and tolerance, and then by setting."""
         groups: dict[tuple[str, str], dict[str, list[dict[str, Any]]]] = {}
+        # A problem that one solver never had to solve cannot be used to compare them.
+        idle = {(row["task"], row["case"]) for row in self.rows if row.get("error") == NO_SOLVE}
         for row in self.rows:
+            if (row["task"], row.get("case")) in idle:
+                row = row | {"outcome": "unsupported", "verified": False, "error": NO_SOLVE}
             group = groups.setdefault((row["task"], row.get("tolerance", "default")), {})
             group.setdefault(_setting(row), []).append(row)
         return groups
@@ -168,6 +173,7 @@ class Comparison(Displayed):
                 if row["verified"]
                 else math.inf
                 for k, row in enumerate(rows)
+                if row["outcome"] != "unsupported"
             }
             for setting, rows in group.items()
             if any(row["outcome"] != "unsupported" for row in rows)
