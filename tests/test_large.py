@@ -145,3 +145,12 @@ def test_a_search_that_ends_early_does_not_blame_the_time_limit():
 def test_a_cushion_never_vouches_for_terms_in_a_smaller_box():
     wide, narrow = (np.array([[k, 1, 1]]) for k in (3, 2))
     assert not Terms(narrow, np.ones(1), "deflate", cushion=Terms(wide, np.ones(1), "")).is_proved
+
+
+@pytest.mark.parametrize(("d", "method"), [(5, "project"), (24, "project"), (30, "eliminate")])
+def test_terms_that_came_with_no_proof_get_one(d, method, monkeypatch):
+    f = cf.factorize(random_matrix(d, 1e4, 0), 20 if method == "project" else 48, method=method)
+    bare = replace(f, _exact=None, _upper=None)
+    monkeypatch.setattr("conicfact.search.schedule.LEAST_M", ())
+    again = cf.factorize(bare)
+    assert bare.upper_bound is None and again.upper_bound == again.m == f.m and again.verify()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -9,13 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from conicfact.construct.elimination import eliminate_cushion
+from conicfact.construct.exact_weights import solve_on
 from conicfact.core.limits import MAX_M
 from conicfact.core.outcomes import Terms
 from conicfact.core.types import Ints
+from conicfact.errors import UndecidedError
+from conicfact.generation.settling import polish
 from conicfact.results.certificate import Certificate
 from conicfact.results.factorization import Factorization
 from conicfact.results.proofs import UpperProof
 from conicfact.search.block_bracket import Block
+from conicfact.search.decider import MAX_PROJECT_D
 
 
 def lower_end(start: Factorization | Certificate | None) -> tuple[int, Certificate | None]:
@@ -49,6 +55,27 @@ def hand_over(start: Factorization, blocks: list[Block]) -> None:
         block.record(_own_terms(block, terms.Z, terms.alpha, start.method))
         if proof is not None and int(block.index[0]) not in proof.windows:
             block.cushion = _own_terms(block, proof.Z, proof.weights, start.method)
+        if block.upper < block.proved_upper and block.upper < block.sharp:
+            with suppress(UndecidedError):
+                _prove_terms(block)
+
+
+def _prove_terms(block: Block) -> None:
+    """Look for a proof of terms that came with none, as those of format version 1 may."""
+    matrix, terms, clock = block.matrix, block.terms, block.clock
+    assert terms is not None
+    if terms.method == "eliminate" or matrix.d > MAX_PROJECT_D:
+        block.cushion = (
+            eliminate_cushion(matrix, terms.m, block.settings.seed, clock) or block.cushion
+        )
+        return
+    frame, vectors = block.decider.frame, terms.vectors.astype(np.int64)
+    weights = terms.weights * frame.images(vectors)[1]
+    polished = polish(matrix, frame, vectors, weights, terms.method, clock)
+    if polished.is_proved:
+        block.cushion = polished.cushion
+    else:
+        block.record(solve_on(matrix, terms, clock))
 
 
 def no_worse(new: Factorization, start: Factorization | Certificate) -> Factorization:
