@@ -219,3 +219,10 @@ def test_exports_rebuild_the_matrix_and_keep_labels_inert(iris, tmp_path):
     assert "<script>" not in iris._repr_html_() + iris.certificate._repr_html_()
     with pytest.raises(cf.InputError, match=".csv, .npz"):
         iris.export(tmp_path / "r.docx")
+
+
+def test_version_2_samples_still_open():
+    loaded = [cf.load(path) for path in (ROOT / "tests/data/version2").glob("*.json")]
+    assert all(result.verify() for result in loaded)
+    kinds = {cf.Factorization, cf.Certificate, cf.Threshold, cf.Containment, cf.Facets}
+    assert set(map(type, loaded)) == kinds
