@@ -30,6 +30,8 @@ from conicfact.refute.certify import faithful_integers
 
 _STEP = 0.25  # the most that one step may shrink Q, in any direction
 _SEARCH_SHARE = 0.6  # of the time; the rest is for the proof
+_NODES_PER_SECOND = 1e7  # cautious: a proof that is cut short loses all the work before it
+_LONGEST_PROOF = 3600.0  # seconds, when there is no time limit
 _SETTLED = 1.001  # the LP is done when five steps gain less than this
 
 
@@ -103,7 +105,7 @@ class _Search:
             shift = np.array([Fraction(level * (k == i)) for k in range(matrix.d)])
             B, plan = m * m * Q, Plan(shift, basis)
             B[i, i] -= level
-            if plan_cost(B, plan, m) > Clock(clock.left).reach:
+            if plan_cost(B, plan, m) > _NODES_PER_SECOND * min(clock.left, _LONGEST_PROOF):
                 return None
             plans = {tuple(range(matrix.d)): plan}
             if not len(found := violators(B, m, clock, plans=plans)):

@@ -26,6 +26,7 @@ _DEFLATE_D = 21  # up to here column generation is quick, and gives exact weight
 _TRY_DEFLATION_D = 40  # past here a brief deflation often saves the whole search
 _HUGE_D = 64  # past here deflation gains more than column generation does
 _UNPROVABLE_M = 12  # on a large block, the box of a larger m is too large to check in full
+_STEEP_M = 300  # if elimination needs more, column generation is slow to get going
 _TINY_ROWS, _SMALL_ROWS, _LARGE_ROWS = 6, 10, 22  # sizes of submatrices
 _QUICK_LATTICE, _LATTICE = 30, 40  # the same, for lattice minima
 _LP_STEPS = 200
@@ -70,7 +71,8 @@ def _deflates_best(block: Block, m: int) -> bool:
 
 
 def _searches_best(block: Block, m: int) -> bool:
-    return _may_search(block, m) and not _deflates_best(block, m)
+    hopeless = _may_deflate_first(block, m) and block.terms is not None and block.upper > _STEEP_M
+    return _may_search(block, m) and not _deflates_best(block, m) and not hopeless
 
 
 def _may_deflate_first(block: Block, m: int) -> bool:
