@@ -18,6 +18,7 @@ from conicfact.search.block_bracket import Block
 _ONE_THREAD_D = 150  # up to here a second BLAS thread only slows the first stage
 _SHARP_FIRST = 16  # a sharp bound this small is secured before anything lower is tried
 _ATTEMPT_SHARE = 0.7  # once there is something to lose, no one attempt gets all the time
+_CLOSING_MARGIN = 1.3  # over its estimate, since a closing that is cut short gives no terms
 _PATIENT_REACH = 0.85  # more patience seldom gains more than this
 
 
@@ -55,16 +56,21 @@ def lower_by_deflation(block: Block, floor: int, patience: int, share: float = 1
     found = [block.cushion] if block.cushion is not None and block.cushion.m < high else []
     if patience > 1 and high <= block.sharp:
         low = max(low, int(_PATIENT_REACH * high))
+    needed = 0.0  # an attempt with less time than this is not worth starting
     with clock.spending(share):
         while low < (high := found[-1].m if found else high):
             m = math.isqrt(low * (high - 1))
             if low <= block.sharp < high:
                 m = block.sharp if block.sharp <= _SHARP_FIRST else min(m, block.sharp)
-            reserve, cushion = closing_seconds(found[-1]) if found else 0.0, None
+            reserve, cushion = _CLOSING_MARGIN * closing_seconds(found[-1]) if found else 0.0, None
+            if clock.left - reserve < needed:
+                break
+            start = clock.elapsed
             with suppress(OutOfTime), clock.spending(_ATTEMPT_SHARE if found else 1, reserve):
                 clock.check()
                 cushion = _first_stage(block, m, patience)
             found, low = (found, m + 1) if cushion is None else ([*found, cushion], low)
+            needed = needed if cushion is None else (clock.elapsed - start) / 2
     while found:
         cushion = found.pop()
         fits = not found or closing_seconds(cushion) < 1.5 * clock.left
