@@ -24,7 +24,7 @@ def test_exact_input_gives_fractions_everywhere(flags, capsys):
     for name in ("q.tex", "q.csv"):
         assert main(["factor", "q.txt", "-o", name, *flags]) == 0
     assert "8/63" in capsys.readouterr().out and r"\frac{8}{63}" in Path("q.tex").read_text()
-    rows = pd.read_csv("q.csv", float_precision="round_trip")
+    rows = pd.read_csv("q.csv", converters={"alpha": float})
     assert list(rows) == ["alpha", "z1", "z2", "alpha_exact"]
     assert [float(Fraction(text)) for text in rows.alpha_exact] == rows.alpha.tolist()
     main(["factor", "q.txt", "--json", *flags])
