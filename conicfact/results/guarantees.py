@@ -46,9 +46,9 @@ def ratio_of(B: Objects) -> Interval:
     return ratio
 
 
-def by_theorem(d: int, m: int) -> Guarantee:
+def by_theorem(m: int) -> Guarantee:
     """Return the sharp theorem's threshold, for d ≥ 2."""
-    return Guarantee(sharp_threshold(m).low, "the sharp theorem", plane_form(d, m))
+    return Guarantee(sharp_threshold(m).low, "the sharp theorem")
 
 
 def by_rounding(d: int, m: int) -> Guarantee:

@@ -41,7 +41,7 @@ class ThresholdBracket:
         if vectors is not None:
             self.guarantee = guarantees.by_dominance(vectors) or Guarantee(Fraction(0), "no proof")
         else:
-            self.guarantee = (guarantees.by_rounding if compute else guarantees.by_theorem)(d, m)
+            self.guarantee = guarantees.by_rounding(d, m) if compute else guarantees.by_theorem(m)
         # Every stencil lies in the box of its largest entry, so this form serves it too.
         self.B, self.ratio = plane_form(d, m), ratio_of(plane_form(2, m))
         self.origin = "the form 2z₁(m·z₁ - z₂), of ratio (m + √(m²+1))²"
