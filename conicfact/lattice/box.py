@@ -114,6 +114,11 @@ def stencil(d: int) -> Ints:
     return np.vstack([unit, unit[i] + unit[j], unit[i] - unit[j]])
 
 
+def holds_stencil(vectors: Ints) -> bool:
+    """Say whether eᵢ and eᵢ ± eⱼ are all among vectors that are primitive and distinct."""
+    return len(distinct(vectors, stencil(vectors.shape[1]))) == len(vectors)
+
+
 def pair_vectors(d: int, i: Ints, j: Ints, signs: Any) -> Ints:
     """Return eᵢ + sign·eⱼ for each pair, in one byte an entry."""
     vectors, rows = np.zeros((len(i), d), dtype=np.int8), np.arange(len(i))

@@ -13,7 +13,7 @@ from conicfact.core.condition import sharp_m, sharp_threshold
 from conicfact.core.spectrum import Interval, eigenvalue_ratio
 from conicfact.core.types import Ints, Objects
 from conicfact.errors import InputError
-from conicfact.lattice.box import distinct, stencil
+from conicfact.lattice.box import holds_stencil
 from conicfact.lattice.facet_walk import LARGEST_M
 from conicfact.results.facets import cone_name, float_ratio, list_facets
 
@@ -63,7 +63,7 @@ def by_rounding(d: int, m: int) -> Guarantee:
 def by_dominance(vectors: Ints) -> Guarantee | None:
     """Return the c up to which K(c) is diagonally dominant, if eᵢ and eᵢ ± eⱼ are all there."""
     d = vectors.shape[1]
-    if len(distinct(vectors, stencil(d))) > len(vectors):
+    if not holds_stencil(vectors):
         return None
     root = Fraction(math.isqrt(d << 512) + 1, 1 << 256)
     return Guarantee((root + 1) / (root - 1), "diagonal dominance, (√d + 1)/(√d - 1)")

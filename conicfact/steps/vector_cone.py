@@ -18,7 +18,7 @@ from conicfact.core.types import EPS, Floats, Ints
 from conicfact.errors import InputError
 from conicfact.generation.fixed_pool import nearest_on, separator_on
 from conicfact.generation.frame import Frame
-from conicfact.lattice.box import check_vectors, distinct, stencil
+from conicfact.lattice.box import check_vectors, holds_stencil
 from conicfact.lattice.separation import below
 from conicfact.results.facets import Facets, list_facets
 from conicfact.results.verdict import Threshold
@@ -154,7 +154,7 @@ class VectorCone(Cone):
     @cached_property
     def _surrounds_identity(self) -> bool:  # type: ignore[override]
         # It does if it holds eᵢ and eᵢ ± eⱼ. A wrong "no" only makes `tol` a little more lenient.
-        return len(distinct(self._vectors, stencil(self.d))) == len(self._vectors)
+        return holds_stencil(self._vectors)
 
     def _contains(self, matrix: Symmetric, clock: Clock) -> bool:
         return self._separate(matrix, clock) is None
