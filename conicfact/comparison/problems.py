@@ -23,7 +23,7 @@ from conicfact.core.types import Ints
 from conicfact.errors import InputError, NotInConeError, UndecidedError
 from conicfact.generation.pool import SHARE, Pool
 from conicfact.generation.projection import Projection
-from conicfact.lattice.box import box_size, box_vectors, distinct, stencil
+from conicfact.lattice.box import box_size, box_vectors, distinct, stencil, within
 from conicfact.programs.cone_constraints import nonnegative_on, spanned_by
 from conicfact.programs.linear import primal_program
 from conicfact.programs.semidefinite import separation_program
@@ -175,4 +175,4 @@ def _pool(matrix: Symmetric, m: int, used: Ints) -> Ints:
     pool = Pool(pricer, m, pricer.seeds(m))
     with suppress(UndecidedError):
         pool.converge(Projection(pricer.frame, clock, SHARE), clock, 30)
-    return distinct(stencil(matrix.d), used[np.abs(used).max(axis=1) <= m], pool.vectors)
+    return distinct(stencil(matrix.d), within(used, m), pool.vectors)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from conicfact.core import rational
 from conicfact.core.clock import Clock
+from conicfact.core.condition import sharp_m
 from conicfact.core.spectrum import EXACT_D, eigenvalue_ratio
 from conicfact.core.types import EPS, Ints, Objects
 from conicfact.lattice.rounding import round_greedily
@@ -130,7 +131,7 @@ def _theorem_applies(B: Objects, rough: NDArray[Any], m: int) -> bool:
     if (sign := hypothesis_sign(rough, m)) or len(B) > EXACT_D:
         return sign > 0
     ratio = eigenvalue_ratio(B)
-    return ratio is not None and (ratio.high - 1) ** 2 < 4 * m * m * ratio.high
+    return ratio is not None and sharp_m(ratio.high) <= m
 
 
 def violating_path(B: Objects, m: int, clock: Clock) -> tuple[Path, int]:

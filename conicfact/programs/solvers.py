@@ -128,7 +128,7 @@ class Solver:
         }
         if self.name == "SCIPY":
             options["scipy_options"] = {"method": "highs", **options.get("scipy_options", {})}
-        if math.isfinite(seconds) and self.name in _TIME_OPTION:
+        if math.isfinite(seconds) and has_time_limit(self.name):
             nest, key, unit = _TIME_OPTION[self.name]
             holder = options if nest is None else dict(options.get(nest, {}))
             given = [place.pop(key, None) or math.inf for place in (options, holder)]
@@ -139,7 +139,7 @@ class Solver:
 
     def _reserve(self, data: Any) -> float:
         """Return the time that must be left for a solve to start."""
-        if self.name in _TIME_OPTION:
+        if has_time_limit(self.name):
             return _overrun(self.name, data)
         # It cannot be stopped, so expect it to take longer than any of its solves so far.
         longest = max((report.solve_time for report in self.log), default=0.0)
