@@ -6,12 +6,15 @@ import math
 import warnings
 from argparse import Namespace
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from conicfact import plot
 from conicfact.cli import options, outputs
 from conicfact.cli.arguments import INTERRUPTED, SUCCESS
 from conicfact.errors import InputError
+
+if TYPE_CHECKING:
+    from conicfact.comparison.table import Comparison
 
 
 def compare(args: Namespace) -> int:
@@ -39,11 +42,7 @@ def compare(args: Namespace) -> int:
         tolerances=args.tolerance, repeats=args.repeats, time_limit=args.time_limit,
         output=args.output, n_jobs=args.jobs,
     )  # fmt: skip
-    fields = {"summary": result.summary(), **asdict(result)}
-    fields["rows"] = [
-        {k: None if v == math.inf else v for k, v in row.items()} for row in result.rows
-    ]
-    outputs.show(args, repr(result), lambda: fields)
+    outputs.show(args, repr(result), lambda: _json_fields(result))
     if args.report:
         result.to_html(args.report)
     outputs.draw(args, lambda ax: plot.performance_profile(result, ax=ax))
@@ -53,6 +52,12 @@ def compare(args: Namespace) -> int:
         )
         warnings.warn(f"interrupted; {advice}", stacklevel=1)
     return INTERRUPTED if result.interrupted else SUCCESS
+
+
+def _json_fields(result: Comparison) -> dict[str, Any]:
+    # JSON has no infinity.
+    rows = [{k: None if v == math.inf else v for k, v in row.items()} for row in result.rows]
+    return {"summary": result.summary(), **asdict(result), "rows": rows}
 
 
 def _settings(given: list[list[str]]) -> dict[str, Any]:

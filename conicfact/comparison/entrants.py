@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -30,7 +31,7 @@ class Entrant:
     options: dict[str, Any]
     note: str | None
 
-    @property
+    @cached_property
     def head(self) -> dict[str, Any]:
         """The fields that name it in a row."""
         names = {"solver": self.solver, "setting": self.setting, "tolerance": self.tolerance}

@@ -107,10 +107,9 @@ def compare_solvers(
         entrants = build_entrants(solvers, solver_options, settings, tolerances)
         problems = build_problems(matrices, m, families, tasks, size, seed)
         jobs = [(problem, one, seconds, repeats) for problem in problems for one in entrants]
-        named = {id(one): one.head for one in entrants}
         heads = [
-            dict.fromkeys(_COLUMNS) | problem.head | named[id(one)]
-            | {"optimum": problem.optimum, "key": job_key(problem.digest, named[id(one)], *rest)}
+            dict.fromkeys(_COLUMNS) | problem.head | one.head
+            | {"optimum": problem.optimum, "key": job_key(problem.digest, one.head, *rest)}
             for problem, one, *rest in jobs
         ]  # fmt: skip
         done = {} if journal is None else journal.finished()
