@@ -83,10 +83,10 @@ def factorize_field(
                     found = alone(
                         tensors[np.unravel_index(part.start + k, shape)], time_limit=seconds
                     )
-                except ConicFactError as error:
-                    status[k] = (
-                        TensorStatus.ASYMMETRIC if isinstance(error, NotSymmetric) else status[k]
-                    )
+                except NotSymmetric:
+                    status[k] = TensorStatus.ASYMMETRIC
+                except ConicFactError:
+                    pass  # it stays undecided
                 else:
                     least[k], status[k] = _store(found, m, Z[k], alpha[k])
                 if bar is not None:

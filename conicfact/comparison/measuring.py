@@ -188,7 +188,7 @@ def _score(problem: Problem, entrant: Entrant, solver: _Witnessed, row: Row) -> 
         worst = max(worst, found["objective_error"] or 0.0)
     accurate = worst <= ALLOWANCE * tolerance
     verified = accurate and (problem.task != "factorize" or row["verified"])
-    if verified or accurate or not row["claimed"]:
+    if accurate or not row["claimed"]:
         outcome = "verified" if verified else "unverified"
     else:
         outcome = "wrong claim" if worst > min(_GROSS * tolerance, _ALWAYS_GROSS) else "inaccurate"

@@ -122,7 +122,6 @@ def _pivot(levels: Floats, rates: Floats, gains: Floats, noise: Floats) -> tuple
     move, stoppers = np.zeros(size), np.zeros(size, dtype=np.int64)
     # Column elimination, delayed: multiples[k, l] of direction l come off direction k.
     multiples, free = np.zeros((size, size)), np.ones(count, dtype=bool)
-    original = table[:, :count].copy()
     for k, row in enumerate(table):
         row -= multiples[k, :k] @ table[:k]
         mix = row[count:-1]
@@ -133,7 +132,7 @@ def _pivot(levels: Floats, rates: Floats, gains: Floats, noise: Floats) -> tuple
         stoppers[k] = stopper = ends[int(backward)]
         step = -levels[stopper] / row[stopper]
         levels, move, free[stopper] = np.maximum(levels + step * rate, 0), move + step * mix, False
-        later = original[k + 1 :, stopper] - multiples[k + 1 :, :k] @ table[:k, stopper]
+        later = rates[stopper, k + 1 :] - multiples[k + 1 :, :k] @ table[:k, stopper]
         multiples[k + 1 :, k] = later / row[stopper]
     return move, stoppers
 

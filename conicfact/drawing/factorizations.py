@@ -106,11 +106,11 @@ def heat_map(result: Factorization, ax: Axes | None = None) -> Axes:
     (d, r), m = _checked(result).Z.shape, result.m
     if r == 0:
         raise InputError("the zero matrix has no terms to draw")
-    ax, order = axes(ax, 7, 4.8), np.arange(min(r, _MOST_TERMS))
+    ax, shown = axes(ax, 7, 4.8), min(r, _MOST_TERMS)
     from matplotlib import colors
 
     norm: Any = colors.Normalize(-m, m) if m <= _LINEAR_M else colors.SymLogNorm(1, 0.6, -m, m)
-    rows, shown = result.Z.T[order], len(order)
+    rows = result.Z.T[:shown]
     extent = (-0.5, d - 0.5, shown + 0.5, 0.5)
     image = ax.imshow(
         rows, cmap="RdBu_r", norm=norm, aspect="auto", extent=extent, interpolation="nearest"
@@ -132,7 +132,11 @@ def heat_map(result: Factorization, ax: Axes | None = None) -> Axes:
     divider = make_axes_locatable(ax)  # the three panels share the room of the one axes
     bars = divider.append_axes("right", "40%", pad=0.1, sharey=ax)
     bars.barh(
-        np.arange(1, shown + 1), result.alpha[order], 0.8 if shown < 60 else 1, color=BLUE, log=True
+        np.arange(1, shown + 1),
+        result.alpha[:shown],
+        0.8 if shown < 60 else 1,
+        color=BLUE,
+        log=True,
     )
     bars.set(xlabel="weight α", ylim=extent[2:])
     bars.tick_params(labelleft=False, labelsize=8)

@@ -52,7 +52,7 @@ def field_map(field: Field, at: Any = None, ax: Axes | None = None) -> Axes:
 
     outside = status == TensorStatus.OUTSIDE
     blank = (status != TensorStatus.FACTORED) & ~outside
-    top = max(int(m[~outside].max(initial=1)), 1)
+    top = int(m[~outside].max(initial=1))
     stepped = top <= _STEPPED_M
     palette = (
         colormaps["viridis"].resampled(top) if stepped else colormaps["viridis"]

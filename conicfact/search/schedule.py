@@ -33,8 +33,6 @@ _LP_STEPS = 200
 _PATIENT, _DOGGED = 4, 32  # how much longer than usual deflation waits for progress
 _SPENT = 0.9  # of the time limit: a search that ends later than this was ended by it
 
-Condition = Callable[[Block, int], bool]
-
 
 def _always(block: Block, m: int) -> bool:
     return True
@@ -93,12 +91,13 @@ def _is_eliminations_best(block: Block, m: int) -> bool:
 class Step:
     """One entry of a schedule. `run` and `applies` take a block, and the floor or the given m.
 
-    A step may use its `share` of the time that is left. If that cuts it short, it runs again last.
+    A step may use its `share` of the time that is left. In the search for the least m, a step that
+    this cuts short runs again last.
     """
 
     name: str
     run: Callable[[Block, int], object]
-    applies: Condition = _may_search
+    applies: Callable[[Block, int], bool] = _may_search
     lowers: bool = False  # the upper end
     share: float = 1.0
 
@@ -131,7 +130,9 @@ LEAST_M = (
     Step("refute on tiny submatrices", _submatrices(_TINY_ROWS, Effort.QUICK), _is_hard, share=0.2),
     Step("deflate briefly", _deflation(1, 0.03), _may_deflate_first, lowers=True),
     # Most blocks that are not huge end with these two steps.
-    Step("bisect by column generation", Block.lower_by_search, _searches_best, True, share=0.4),
+    Step(
+        "bisect by column generation", Block.lower_by_search, _searches_best, lowers=True, share=0.4
+    ),
     Step("try a quick proof", _quick_proof, _searches_best, share=0.15),
     Step("refute by a lattice minimum", _quick_minimum, _is_large, share=0.2),
     Step("bisect by deflation", _deflation(1, 0.4), _may_deflate, lowers=True),
