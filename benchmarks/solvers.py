@@ -6,10 +6,13 @@ import matplotlib.pyplot as plt
 
 import conicfact as cf
 from benchmarks.common import Run, duration, require, table
+from conicfact.comparison.table import NO_SOLVE
 from conicfact.programs.presets import has_preset
 from conicfact.programs.solvers import Solver, has_time_limit, installed
 
 SOLVERS = ["CLARABEL", "SCS", "HIGHS", "ECOS", "CVXOPT"]
+# These must factor every problem at the default tolerance.
+DEPENDABLE = ["CLARABEL", "SCS", "HIGHS"]
 
 
 def _cell(line: dict) -> str:
@@ -17,6 +20,11 @@ def _cell(line: dict) -> str:
         return ""
     wrong = f" ({line['wrong_claims']} wrong)" * bool(line["wrong_claims"])
     return f"{line['verified']}/{line['runs']}{wrong}, {duration(line['mean_time'])}"
+
+
+def _must_pass(row: dict) -> bool:
+    usual = row["solver"] in DEPENDABLE and row["tolerance"] == "default"
+    return usual and row["task"] == "factorize" and row["error"] != NO_SOLVE
 
 
 def comparison(run: Run) -> str:
@@ -29,6 +37,7 @@ def comparison(run: Run) -> str:
     for size, options in plans.items():
         found = cf.compare_solvers(size=size, **shared, **options)
         require(any(row["verified"] for row in found.rows), "no solver passed")
+        require(all(row["verified"] for row in found.rows if _must_pass(row)), "a factorization")
         for line in found.summary():
             cells.setdefault((size, line["task"], line["tolerance"]), []).append(_cell(line))
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.6), layout="tight")
