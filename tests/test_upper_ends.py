@@ -48,6 +48,10 @@ def test_a_cushion_proves_the_upper_end_without_exact_weights(A, options):
     assert is_dominant(fractions(A) - (Z * fractions([f._upper.weights])) @ Z.T)
     for wrong in ({"m": f.m - 1}, {"weights": f._upper.weights * (1 + Fraction(1, 10))}):
         assert not replace(f, _upper=replace(f._upper, **wrong)).verify()
+    # A small change may leave a valid proof, so exact arithmetic gives the right answer.
+    nudged = f._upper.weights * (1 + Fraction(1, 10**4))
+    valid = is_dominant(fractions(A) - (Z * fractions([nudged])) @ Z.T)
+    assert replace(f, _upper=replace(f._upper, weights=nudged)).verify() == valid
 
 
 def test_the_theorem_is_the_upper_end_where_the_terms_are_wider():
