@@ -35,10 +35,7 @@ def test_overlapping_thread_limits_restore_the_callers_setting():
     cf.factorize(IRIS)  # loads the libraries
     with threadpool_limits(2):
         before, first, second = counts(), one_thread(), one_thread()
-        (
-            first.__enter__(),
-            second.__enter__(),
-        )
+        first.__enter__(), second.__enter__()
         assert counts() == {1}
         first.__exit__(None, None, None), second.__exit__(None, None, None)
         assert counts() == before
