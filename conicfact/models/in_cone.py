@@ -86,8 +86,16 @@ class InCone(cp.Constraint):
         return f"{self.expr} in {self.cone!r}"
 
     def is_dcp(self, dpp: bool = False) -> bool:
-        """Return True, since the expression was checked to be affine."""
+        """Return True, unless `dpp` asks about parameters and they break cvxpy's rules."""
+        return self.expr.is_dcp(dpp)
+
+    def is_dqcp(self) -> bool:
+        """Return True, since a convex constraint is quasiconvex too."""
         return True
+
+    def is_dnlp(self) -> bool:
+        """Return False, since cvxpy's nonlinear programs take only equations and inequalities."""
+        return False
 
     def is_dgp(self, dpp: bool = False) -> bool:
         """Return False, since it is no constraint of a geometric program."""

@@ -62,7 +62,8 @@ def test_everything_is_filled_in(cone, symmetric):
 
 
 ROUTES = [{"solver": name} for name in cp.installed_solvers()]
-ROUTES += [{}, {"ignore_dpp": True}, {"qcp": True}, {"canon_backend": "SCIPY"}]
+ROUTES += [{}, {"canon_backend": "SCIPY"}, {"solver_path": ["HIGHS", "SCS"]}]
+ROUTES += [{name: True} for name in ("ignore_dpp", "enforce_dpp", "qcp", "verbose")]
 
 
 @pytest.mark.parametrize("options", ROUTES, ids=str)
@@ -93,6 +94,29 @@ def test_nor_does_any_other_way_into_cvxpy():
     ]:
         with pytest.raises(cf.InputError, match="too large to write out"):
             call()
+
+
+def test_cvxpy_can_classify_a_problem_with_a_large_cone():
+    problem, X, _ = correlation(LARGE)
+    answers = {name: getattr(problem, name)() for name in dir(problem) if name.startswith("is_")}
+    assert {name for name in answers if answers[name]} == {"is_dcp", "is_dpp", "is_dqcp"}
+    t = cp.Parameter()
+    assert not cp.Problem(problem.objective, LARGE.constraints(t * t * X)).is_dpp()
+
+
+@pytest.mark.parametrize(
+    ("atom", "options", "error"),
+    [
+        (cp.sqrt, {}, cp.error.DCPError),
+        (cp.ceil, {"qcp": True}, cf.InputError),
+        (cp.abs, {"gp": True}, cp.error.DGPError),
+        (cp.exp, {"nlp": True}, cp.error.DNLPError),
+    ],
+)
+def test_a_plain_solve_of_another_kind_of_model_names_its_fault(atom, options, error):
+    problem, X, _ = correlation(LARGE)
+    with pytest.raises(error):
+        cp.Problem(cp.Minimize(atom(X[0, 1])), problem.constraints).solve(**options)
 
 
 @pytest.mark.parametrize(("sign", "status"), [(1, "optimal"), (-1, "infeasible")])
