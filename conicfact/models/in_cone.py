@@ -18,7 +18,7 @@ import numpy as np
 
 from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.types import Floats, Ints, MatrixLike
-from conicfact.core.solvers.cvxpy_internals import store_outcome, store_value
+from conicfact.core.solvers.cvxpy_internals import forget_outcome, store_outcome, store_value
 from conicfact.errors import InputError
 from conicfact.models.requirements import (
     ModelCone,
@@ -179,8 +179,11 @@ def _variable_ids(parts: Iterable[Canonical]) -> set[int]:
     return {variable.id for part in parts for variable in part.variables()}
 
 
-def clear_values(problem: cp.Problem) -> None:
-    """Forget an earlier solve's values, since one that ends early does not reach them all."""
+def forget_solve(problem: cp.Problem, cones: Iterable[InCone]) -> None:
+    """Forget an earlier solve's status and values, since this one may be refused or end early."""
+    forget_outcome(problem)
+    for inside in cones:
+        inside.fill_in(None, None, None)
     duals = [dual for constraint in problem.constraints for dual in constraint.dual_variables]
     for variable in problem.variables() + duals:
         store_value(variable, None)

@@ -16,7 +16,7 @@ from conicfact.core.solvers.running import SolverChoice, choose
 from conicfact.errors import InputError
 from conicfact.models.handover import solve_model
 from conicfact.models.in_cone import InCone as InCone
-from conicfact.models.in_cone import clear_values, copy_outcome, split_model
+from conicfact.models.in_cone import copy_outcome, forget_solve, split_model
 from conicfact.models.requirements import RequirementPair
 from conicfact.models.solution import DECIDED, Solution
 
@@ -93,7 +93,7 @@ def solve(
         raise InputError(f"start must be an earlier Solution, not a {type(start).__name__}")
     named = None if solver is None and solver_options is None else choose(solver, solver_options)
 
-    clear_values(problem)
+    forget_solve(problem, cones)
     with log_printed(sys.stdout) if verbose else clock.watched(progress):
         solution = solve_model(rest, checked, named, seed, clock, start)
     if verbose:

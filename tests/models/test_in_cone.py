@@ -217,6 +217,21 @@ def test_an_open_status_warns_and_leaves_no_old_values(cone):
     assert inside.B.value is None
 
 
+@both_sizes
+@pytest.mark.parametrize("cause", ["has no value", "does not take"])
+def test_a_refused_solve_leaves_nothing_of_the_last_one(cone, cause):
+    first = cp.Parameter(value=1.0)
+    problem, X, inside = correlation(cone, first)
+    problem += cp.Problem(cp.Maximize(0), [cp.norm(X[0]) <= 1000])
+    problem.solve(method="conicfact")
+    first.value = None if cause == "has no value" else 1.0
+    with pytest.raises(cf.InputError, match=cause):
+        problem.solve("HIGHS", method="conicfact")
+    assert [problem.status, problem.value, problem.solution, problem.solver_stats] == [None] * 4
+    assert X.value is None
+    assert inside.alpha is None or inside.alpha.value is None
+
+
 def test_options(capsys):
     problem, _, _ = correlation(LARGE)
     problem.solve("CLARABEL", method="conicfact", verbose=True, max_iter=500)

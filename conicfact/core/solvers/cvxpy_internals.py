@@ -139,6 +139,12 @@ def store_outcome(
         _replace(problem, name, content, "setting a problem's status")
 
 
+def forget_outcome(problem: cp.Problem) -> None:
+    """Undo `store_outcome`, or a solve by cvxpy."""
+    for name in ("_status", "_value", "_solution", "_solver_stats"):
+        _replace(problem, name, None, "setting a problem's status")
+
+
 def keep_raw_values(variable: cp.Variable) -> None:
     """Stop cvxpy from clipping a solver's values for a nonnegative variable at zero."""
     _replace(variable, "project", lambda value: value, "comparing solvers")
