@@ -12,6 +12,7 @@ import importlib
 from pathlib import Path
 
 from conicfact._version import __version__ as __version__
+from conicfact.core.runtime.imports import once_imported as _once_imported
 
 _STUB = ast.parse(Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
 _IMPORTS = [
@@ -38,3 +39,13 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*__all__, "plot"]
+
+
+def _solve_method(*arguments: object, **keywords: object) -> object:
+    """Serve `problem.solve(method="conicfact")`, whose code is imported on first use too."""
+    module = importlib.import_module("conicfact.models.solve_method")
+    return module.solve_method(*arguments, **keywords)
+
+
+# cvxpy looks the method up before any code of ours runs, and the model may hold no cone at all.
+_once_imported("cvxpy", lambda cvxpy: cvxpy.Problem.register_solve("conicfact", _solve_method))

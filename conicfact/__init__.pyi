@@ -66,9 +66,10 @@ from conicfact.factoring.upper_proofs import SumProof, UpperProof
 from conicfact.factoring.within_rounding import Allowance, NearbyProof
 from conicfact.models.accuracy_rule import Point
 from conicfact.models.cone_program import ConeProgram, ConeRows, Kind
+from conicfact.models.engine.backends import UnfitSolver
 from conicfact.models.evidence import Evidence
+from conicfact.models.in_cone import InCone
 from conicfact.models.membership import CutSum, EnumeratedCut, SplitCuts, VectorSum
 from conicfact.models.saved_format3 import Format3Evidence
 from conicfact.models.scaling import Scaling
-from conicfact.models.solve import InCone
 from conicfact.paper.step4_rounding import Inequality

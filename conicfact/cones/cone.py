@@ -278,7 +278,7 @@ class Cone(ABC):
         >>> round(float(cp.Problem(cp.Maximize(X[0, 1]), constraints).solve()), 4)
         0.5
         """
-        from conicfact.models.solve import InCone
+        from conicfact.models.in_cone import InCone
 
         try:
             self._require_writable()

@@ -1,10 +1,8 @@
-"""`solve`, and `problem.solve(method="conicfact")`: your own cvxpy model, at any size."""
+"""`solve`: your own cvxpy model, at any size."""
 
 from __future__ import annotations
 
-import inspect
 import sys
-import warnings
 from collections.abc import Iterable, Mapping
 
 import cvxpy as cp
@@ -15,10 +13,9 @@ from conicfact.core.runtime.step_log import log_printed
 from conicfact.core.solvers.running import SolverChoice, choose
 from conicfact.errors import InputError
 from conicfact.models.handover import solve_model
-from conicfact.models.in_cone import InCone as InCone
 from conicfact.models.in_cone import copy_outcome, forget_solve, split_model
 from conicfact.models.requirements import RequirementPair
-from conicfact.models.solution import DECIDED, Solution
+from conicfact.models.solution import Solution
 
 
 def solve(
@@ -38,7 +35,7 @@ def solve(
     A large box is never written out: its vectors are generated as they are needed. At the time
     limit, or on Ctrl-C, you get the best feasible point and the best bound so far.
     `problem.solve(method="conicfact")` does the same and returns the value. It also takes
-    `warm_start`, and warns if the status is open.
+    cvxpy's own keywords, such as `warm_start`, and warns if the status is open.
 
     Parameters
     ----------
@@ -103,36 +100,3 @@ def solve(
         inside.fill_in(part.Z, part.alpha, part.B)
     copy_outcome(rest, problem)
     return solution
-
-
-def _solve_method(
-    problem: cp.Problem,
-    solver: SolverChoice | None = None,
-    *,
-    warm_start: bool = False,
-    **options: object,
-) -> float | None:
-    """Serve `problem.solve(method="conicfact")`. As in cvxpy, other options go to the solver."""
-    known = inspect.signature(solve).parameters
-    ours = {name: value for name, value in options.items() if name in known}
-    others = {name: value for name, value in options.items() if name not in known}
-    if others:
-        if solver is None or "solver_options" in ours:
-            raise InputError(
-                f"unknown option {min(others)!r}. If it is a solver's, name the solver, "
-                "and give its options either all as keywords or all in solver_options"
-            )
-        ours["solver_options"] = others
-    if warm_start and problem.solver_stats is not None:
-        earlier = problem.solver_stats.extra_stats
-        ours.setdefault("start", earlier if isinstance(earlier, Solution) else None)
-
-    solution = solve(problem, solver=solver, **ours)  # type: ignore[arg-type]
-    problem.solver_stats.extra_stats = solution  # type: ignore[assignment]
-    if solution.status not in DECIDED:  # the caller sees only a number, which looks like an optimum
-        warnings.warn(f"not solved ({solution.status}): {solution.reason}", stacklevel=3)
-    return solution.value
-
-
-# `InCone` is imported from here, to make or to unpickle one, so this runs wherever a cone is used.
-cp.Problem.register_solve("conicfact", _solve_method)

@@ -1,6 +1,7 @@
 """A cone as an ordinary cvxpy constraint, at any size."""
 
 import copy
+import inspect
 import logging
 import pickle
 import subprocess
@@ -176,6 +177,19 @@ def test_unpickling_registers_the_method():
     assert float(done.stdout) == pytest.approx(1)
 
 
+@pytest.mark.parametrize(
+    "imports",
+    [
+        "import cvxpy as cp, conicfact",
+        "import conicfact, importlib.util; importlib.util.find_spec('cvxpy'); import cvxpy as cp",
+    ],
+)
+def test_importing_the_package_registers_the_method(imports):
+    model = "cp.Problem(cp.Minimize(cp.Variable(nonneg=True) + 2))"
+    code = f"{imports}; print({model}.solve(method='conicfact', time_limit=None))"
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == pytest.approx(2)
+
+
 def test_part_of_a_cone_means_only_that_part():
     X = cp.Variable((2, 2), symmetric=True)
     above_floor, _ = cf.ConditionCone(2, 3).constraints(X)
@@ -241,6 +255,41 @@ def test_options(capsys):
     assert not logging.getLogger("conicfact").isEnabledFor(logging.INFO)
     with pytest.raises(cf.InputError, match="unknown option 'timelimit'"):
         problem.solve(method="conicfact", timelimit=1)
+
+
+@pytest.mark.parametrize("solver", [None, "CLARABEL"])
+def test_every_keyword_of_cvxpy_is_taken(solver, capsys):
+    problem, _, _ = correlation(LARGE)
+    _, *keywords, _ = inspect.signature(cp.Problem._solve).parameters.values()
+    defaults = {keyword.name: keyword.default for keyword in keywords} | {"solver": solver}
+    harmless = dict.fromkeys(["qcp", "nlp", "bibtex", "ignore_dpp", "use_quad_obj"], True)
+    for options in (defaults, defaults | harmless, {"enforce_dpp": True, "canon_backend": "SCIPY"}):
+        assert problem.solve(method="conicfact", **options) == pytest.approx(100, rel=1e-5)
+    assert capsys.readouterr().out == ""
+    problem.solve(solver, True, False, method="conicfact", solver_verbose=True)
+    assert "Solution: optimal" in capsys.readouterr().out
+
+
+def test_a_keyword_that_asks_for_too_much_is_refused_with_its_cause():
+    t = cp.Parameter(value=1.0)
+    problem, X, _ = correlation(LARGE, t * t)
+    with pytest.raises(cf.InputError, match="geometric program"):
+        problem.solve(method="conicfact", gp=True)
+    with pytest.raises(cf.InputError, match="does not differentiate"):
+        problem.solve(method="conicfact", requires_grad=True)
+    with pytest.raises(cp.error.DPPError):
+        problem.solve(method="conicfact", enforce_dpp=True)
+    quasiconvex = cp.Problem(cp.Minimize(cp.ceil(X[0, 1])), problem.constraints)
+    with pytest.raises(cf.InputError, match="rules for convexity"):
+        quasiconvex.solve(method="conicfact", qcp=True)
+
+
+def test_a_solver_path_passes_over_solvers_that_cannot_be_used():
+    problem, X, _ = correlation(LARGE)
+    problem += cp.Problem(cp.Maximize(0), [cp.norm(X[0]) <= 1000])
+    path = ["NOT INSTALLED", "HIGHS", ("CLARABEL", {"max_iter": 500})]
+    assert problem.solve(method="conicfact", solver_path=path) == pytest.approx(100, rel=1e-5)
+    assert problem.solver_stats.solver_name == "CLARABEL"
 
 
 def test_a_cone_may_hold_only_zero():

@@ -18,6 +18,7 @@ import numpy as np
 import scs
 from scipy import sparse
 
+from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.types import Floats, Ints
 from conicfact.core.runtime.clock import Clock
 from conicfact.core.runtime.threads import quiet
@@ -47,6 +48,11 @@ _SECONDS_PER_NONZERO = 4e-9  # in one iteration
 _SECONDS_PER_DENSE_FLOP = 3e-10  # in Clarabel's factorization
 _SECONDS_PER_EIGEN_ENTRY = 1.5e-7  # times d², for SCS's projection on the semidefinite cone
 _INTERIOR_POINT_STEPS = 20
+
+
+@stable_name
+class UnfitSolver(InputError, cp.SolverError):
+    """The named solver cannot be used. On a SolverError, cvxpy's `solver_path` tries the next."""
 
 
 class Outcome(Enum):
@@ -373,4 +379,4 @@ def _require_capable(solver: Solver, problem: cp.Problem) -> None:
         with quiet():
             problem.get_problem_data(solver.for_cvxpy, ignore_dpp=True)
     except cp.SolverError:
-        raise InputError(f"{solver.name} does not take this kind of model") from None
+        raise UnfitSolver(f"{solver.name} does not take this kind of model") from None
