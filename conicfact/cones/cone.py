@@ -254,7 +254,8 @@ class Cone(ABC):
         """Return cvxpy constraints that put `expr` in the cone, and so make it symmetric.
 
         Solve with `problem.solve(method="conicfact")`, or with `conicfact.solve`, at any size. A
-        plain `problem.solve()` raises InputError if a box is too large to write out.
+        plain `problem.solve()` warns if there are many vectors, and raises InputError if a box is
+        too large to write out.
 
         Parameters
         ----------

@@ -18,6 +18,7 @@ import numpy as np
 
 from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.types import Floats, Ints, MatrixLike
+from conicfact.core.runtime.callers import warn_caller
 from conicfact.core.solvers.cvxpy_internals import forget_outcome, store_outcome, store_value
 from conicfact.errors import InputError
 from conicfact.models.requirements import (
@@ -27,11 +28,17 @@ from conicfact.models.requirements import (
     check_requirements,
 )
 from conicfact.paper.cone_constraints import ConeConstraints, multiplier, set_solution
+from conicfact.paper.step1_two_cones import count_products
 
 if TYPE_CHECKING:
     from cvxpy.utilities.canonical import Canonical
 
 _POINTER = "_conicfact_in_cone"  # the attribute by which a constraint points to its InCone
+
+# A plain solve of more coefficients than this gets a warning. For a nearest correlation matrix in
+# Z(1), cvxpy's default solver is right at d = 7, which has 15,000. At d = 8, which has 58,000, it
+# runs out of iterations, and takes over ten times as long as `solve`.
+_MANY_COEFFICIENTS = 50_000
 
 
 class _Cone(ModelCone, Protocol):
@@ -69,6 +76,9 @@ class InCone(cp.Constraint):
             self.listed = ConeConstraints([self], multiplier(self))
         for constraint in self.listed:
             setattr(constraint, _POINTER, self)
+        if self.listed.Z is not None and count_products(self.listed.Z.T) > _MANY_COEFFICIENTS:
+            # cvxpy knows a constraint by its exact type, so a subclass cannot carry the warning.
+            vars(self.written[0])["get_data"] = self._get_data_with_warning
 
     def get_data(self) -> NoReturn:
         """Refuse to be compiled by cvxpy.
@@ -80,6 +90,19 @@ class InCone(cp.Constraint):
             f"{self.cone!r} is too large to write out for a solver. Solve with "
             'problem.solve(method="conicfact"), which generates the vectors that it needs'
         )
+
+    def _get_data_with_warning(self) -> object:
+        """Serve as `get_data` for a large cone that is written out, and warn of a plain solve.
+
+        Our own code compiles inside `quiet`, so only the user's own call shows the warning.
+        """
+        warn_caller(
+            f"{self.cone!r} is written out with all its vectors, so a plain solve may be slow or "
+            'inaccurate. Solve with problem.solve(method="conicfact"), which generates only the '
+            "vectors that it needs, and checks its answer"
+        )
+        constraint = self.written[0]
+        return type(constraint).get_data(constraint)
 
     def name(self) -> str:
         """Return the text that a printed problem shows."""

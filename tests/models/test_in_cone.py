@@ -6,6 +6,7 @@ import logging
 import pickle
 import subprocess
 import sys
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -95,6 +96,42 @@ def test_nor_does_any_other_way_into_cvxpy():
     ]:
         with pytest.raises(cf.InputError, match="too large to write out"):
             call()
+
+
+WIDE = cf.IntegerCone(8, 1)  # the first Z(1) that is large enough for a warning
+
+
+def largest_entry(cone):
+    X = cp.Variable((cone.d, cone.d), symmetric=True)
+    return cp.Problem(cp.Maximize(X[0, 1]), [cp.trace(X) == 2, *cone.constraints(X)])
+
+
+@pytest.mark.parametrize("cone", [WIDE, WIDE.dual, cf.VectorCone(box(8, 1))], ids=repr)
+def test_a_plain_solve_of_many_vectors_warns_before_it_starts(cone):
+    problem = largest_entry(cone)
+    for same in (problem, copy.deepcopy(problem), pickle.loads(pickle.dumps(problem))):
+        with (
+            warnings.catch_warnings(action="error"),
+            pytest.raises(UserWarning, match=r'problem\.solve\(method="conicfact"\)'),
+        ):
+            same.solve()
+        assert same.status is None
+
+
+def test_the_warning_comes_once_from_the_users_line_and_changes_nothing():
+    problem = largest_entry(WIDE)
+    with pytest.warns(UserWarning, match="written out") as caught:
+        assert problem.solve("HIGHS") == pytest.approx(1)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert problem.constraints[-1].dual_value is not None
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_no_other_solve_warns():
+    assert largest_entry(cf.IntegerCone(7, 1)).solve("HIGHS") == pytest.approx(1)
+    assert largest_entry(WIDE).solve(method="conicfact") == pytest.approx(1)
+    written_out = cf.solve(problem := largest_entry(WIDE), [])
+    assert written_out.verify(problem, [])
 
 
 def test_cvxpy_can_classify_a_problem_with_a_large_cone():
