@@ -67,6 +67,11 @@ def _in_second_thread(solve: Callable[[], RawAnswer]) -> RawAnswer:
 
     old_mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
     old_handler = signal.signal(signal.SIGINT, lambda number, frame: presses.append(number))
+    # macOS drops an ignored signal even while it is awaited, so it needs a handler.
+    old_action = signal.getsignal(finished)
+    is_ignored = old_action in (signal.SIG_DFL, signal.SIG_IGN)
+    if is_ignored:
+        signal.signal(finished, lambda number, frame: None)
     try:
         with ThreadPoolExecutor(1) as pool:
             # Start the thread before blocking the signals, since it would inherit the block.
@@ -81,6 +86,8 @@ def _in_second_thread(solve: Callable[[], RawAnswer]) -> RawAnswer:
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, old_mask)
         signal.signal(signal.SIGINT, old_handler)
+        if is_ignored:
+            signal.signal(finished, old_action)
     if presses:
         signal.raise_signal(signal.SIGINT)  # for the caller's own handler
     return future.result()

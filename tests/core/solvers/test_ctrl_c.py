@@ -34,6 +34,14 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.fixture(autouse=True)
+def usual_handler():
+    """Listen for Ctrl-C, which a job in the background starts by ignoring."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="signals differ")
 @pytest.mark.parametrize(("solver", "cue"), [("SCS", "Splitting Conic"), ("OSQP", "   1  ")])
 def test_ctrl_c_ends_a_solve_that_has_only_just_begun(solver, cue):
@@ -59,10 +67,9 @@ def test_the_handler_is_put_back_after_a_solver_that_drops_it():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         raise ValueError("no licence")
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(ValueError, match="no licence"):
         hearing_ctrl_c("COPT", solve)
-    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals differ")
@@ -73,3 +80,20 @@ def test_answers_and_errors_pass_through_from_any_thread_and_no_signal_stays_blo
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(hearing_ctrl_c, "SCS", lambda: SOLVED).result() is SOLVED
     assert signal.pthread_sigmask(signal.SIG_BLOCK, []) == set()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals differ")
+@pytest.mark.parametrize("action", [signal.SIG_DFL, signal.SIG_IGN, lambda *_: None])
+def test_the_signal_for_the_end_of_a_solve_has_a_handler_as_macos_needs(action, monkeypatch):
+    actions = []
+    send = signal.pthread_kill
+
+    def recording_send(thread, number):
+        actions.append(signal.getsignal(number))
+        send(thread, number)
+
+    monkeypatch.setattr(signal, "pthread_kill", recording_send)
+    before = signal.signal(signal.SIGURG, action)
+    hearing_ctrl_c("SCS", lambda: SOLVED)
+    assert signal.signal(signal.SIGURG, before) is action
+    assert [callable(each) for each in actions] == [True]
