@@ -1,8 +1,9 @@
-"""Ctrl-C during a solver that puts its own handler in the place of Python's.
+"""Ctrl-C during a solver, while Python cannot act on it.
 
-Most such solvers stop, with a status that cvxpy reads as a failure or even as "infeasible". The
-search would then go on, so we look at the solver's own status. SCS needs more, because it forgets
-a Ctrl-C that comes during its set-up.
+Many solvers put their own handler in the place of Python's. They stop, with a status that cvxpy
+reads as a failure or even as "infeasible". The search would then go on, so we look at the solver's
+own status. SCS needs more, because it forgets a Ctrl-C that comes during its set-up. Clarabel does
+not listen at all, and is stopped through its callback.
 """
 
 from __future__ import annotations
@@ -26,15 +27,17 @@ _WAS_INTERRUPTED: dict[str, Callable[[RawAnswer], bool]] = {
     "SCS": lambda raw: raw["info"]["status"] == "interrupted",
 }
 
-_REPEAT_SECONDS = 0.05  # how often a Ctrl-C is passed on to the solver, until it stops
+_REPEAT_SECONDS = 0.05  # how often a Ctrl-C is looked for, or passed on to the solver
 
 
 def hearing_ctrl_c(solver: str, solve: Callable[[], RawAnswer]) -> RawAnswer:
     """Return the raw answer of the solver with this name, or raise KeyboardInterrupt."""
-    if solver not in _WAS_INTERRUPTED:
-        return solve()
     handler = signal.getsignal(signal.SIGINT)
     is_listening = callable(handler) and threading.current_thread() is threading.main_thread()
+    if solver == "CLARABEL" and is_listening:
+        return _with_clarabel_callback(solve)
+    if solver not in _WAS_INTERRUPTED:
+        return solve()
     can_wait = hasattr(signal, "sigwait")  # Windows cannot
     try:
         raw = _in_second_thread(solve) if solver == "SCS" and is_listening and can_wait else solve()
@@ -44,6 +47,40 @@ def hearing_ctrl_c(solver: str, solve: Callable[[], RawAnswer]) -> RawAnswer:
     if _WAS_INTERRUPTED[solver](raw):
         raise KeyboardInterrupt
     return raw
+
+
+def _with_clarabel_callback(solve: Callable[[], RawAnswer]) -> RawAnswer:
+    """Call Clarabel, and stop it at its next step if a signal's handler raises an exception.
+
+    Handlers run in the main thread, and Clarabel discards an exception that arises in its callback.
+    So the solver runs in a second thread, while this one waits. cvxpy has no way to pass a callback
+    on, so Clarabel's constructor is wrapped until the solve ends. Other threads get no callback.
+    """
+    import clarabel
+
+    construct = clarabel.DefaultSolver
+    worker: int | None = None
+    is_abandoned = threading.Event()
+
+    def construct_stoppable(*arguments: object, **keywords: object) -> object:
+        solver = construct(*arguments, **keywords)
+        if threading.get_ident() == worker:
+            solver.set_termination_callback(lambda progress: is_abandoned.is_set())
+        return solver
+
+    try:
+        clarabel.DefaultSolver = construct_stoppable
+        with ThreadPoolExecutor(1) as pool:
+            worker = pool.submit(threading.get_ident).result()
+            try:
+                future = pool.submit(quiet()(solve))
+                while not future.done():
+                    wait([future], _REPEAT_SECONDS)  # on Windows, no handler runs during a wait
+            finally:
+                is_abandoned.set()  # before the pool waits for its thread
+    finally:
+        clarabel.DefaultSolver = construct
+    return future.result()
 
 
 def _in_second_thread(solve: Callable[[], RawAnswer]) -> RawAnswer:

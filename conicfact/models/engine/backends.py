@@ -243,9 +243,9 @@ def solve_by_clarabel(subproblem: Subproblem, cautious: bool, clock: Clock) -> A
     cones, order = _clarabel_cones(program)
     P = sparse.csc_matrix(sparse.triu(program.P))
     A = sparse.csc_matrix(program.A[order])
+    data = (P, program.c, A, program.b[order], cones, settings)
     try:
-        solver = clarabel.DefaultSolver(P, program.c, A, program.b[order], cones, settings)
-        solution = solver.solve()
+        solution = hearing_ctrl_c("CLARABEL", lambda: clarabel.DefaultSolver(*data).solve())
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in Rust arrives as a BaseException

@@ -4,12 +4,19 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import clarabel
+import cvxpy as cp
 import pytest
 
+import conicfact as cf
+from conicfact.core.runtime.clock import Clock
 from conicfact.core.solvers.ctrl_c import hearing_ctrl_c
+from conicfact.core.solvers.running import Solver
 
 SOLVED = {"info": {"status": "solved"}}
 
@@ -73,12 +80,13 @@ def test_the_handler_is_put_back_after_a_solver_that_drops_it():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals differ")
-def test_answers_and_errors_pass_through_from_any_thread_and_no_signal_stays_blocked():
-    assert hearing_ctrl_c("SCS", lambda: SOLVED) is SOLVED
+@pytest.mark.parametrize("solver", ["SCS", "CLARABEL"])
+def test_answers_and_errors_pass_through_from_any_thread_and_no_signal_stays_blocked(solver):
+    assert hearing_ctrl_c(solver, lambda: SOLVED) is SOLVED
     with pytest.raises(ZeroDivisionError):
-        hearing_ctrl_c("SCS", lambda: 1 / 0)
+        hearing_ctrl_c(solver, lambda: 1 / 0)
     with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(hearing_ctrl_c, "SCS", lambda: SOLVED).result() is SOLVED
+        assert pool.submit(hearing_ctrl_c, solver, lambda: SOLVED).result() is SOLVED
     assert signal.pthread_sigmask(signal.SIG_BLOCK, []) == set()
 
 
@@ -97,3 +105,42 @@ def test_the_signal_for_the_end_of_a_solve_has_a_handler_as_macos_needs(action, 
     hearing_ctrl_c("SCS", lambda: SOLVED)
     assert signal.signal(signal.SIGURG, before) is action
     assert [callable(each) for each in actions] == [True]
+
+
+@pytest.fixture
+def clarabel_statuses(monkeypatch):
+    """Press Ctrl-C in the first step of a real Clarabel, and list how its solves end."""
+    statuses = []
+    construct = clarabel.DefaultSolver
+
+    class Pressing:
+        def __init__(self, *data):
+            self.solver = construct(*data)
+
+        def set_termination_callback(self, should_stop):
+            def press_and_wait(progress):
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                deadline = time.monotonic() + 60
+                while not should_stop(progress) and time.monotonic() < deadline:
+                    time.sleep(0.001)
+                return should_stop(progress)
+
+            self.solver.set_termination_callback(press_and_wait)
+
+        def solve(self):
+            solution = self.solver.solve()
+            statuses.append((str(solution.status), solution.iterations))
+            return solution
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", Pressing)
+    yield statuses
+    assert clarabel.DefaultSolver is Pressing
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals differ")
+def test_ctrl_c_stops_clarabel_at_its_next_step(clarabel_statuses):
+    problem = cp.Problem(cp.Minimize(cp.norm(cp.Variable(3) - 1)))
+    assert cf.solve(problem, solver="CLARABEL").status == "interrupted"
+    with pytest.raises(KeyboardInterrupt):
+        Solver("CLARABEL").run(problem, Clock())  # this goes through cvxpy
+    assert clarabel_statuses == [("CallbackTerminated", 0)] * 2
