@@ -1,8 +1,8 @@
-"""Two process-wide settings, changed so that threads do not undo one another.
+"""Three process-wide settings, changed so that threads do not undo one another.
 
-They are the number of BLAS threads and the list of warning filters. The usual way to change either
-is to save it, set it and restore it. When two threads overlap in that, the second saves the
-first one's change, and so restores the wrong value.
+They are the number of BLAS threads, the list of warning filters, and `sys.stdout`. The usual way to
+change one is to save it, set it and restore it. When two threads overlap in that, the second saves
+the first one's change, and so restores the wrong value.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TextIO, cast
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
@@ -86,3 +86,50 @@ def quiet() -> Iterator[None]:
         for filters in (filters_at_entry, _warning_filters()):
             with suppress(ValueError):
                 filters.remove(our_filter)
+
+
+_muted_threads: list[int] = []  # a thread is listed once for each `muted` block that it is inside
+_stdout_lock = threading.Lock()
+
+
+class _FilteredStdout:
+    """Takes the place of `sys.stdout`, and passes on all but what a muted thread writes."""
+
+    # Python's `print` does not keep its stream alive, so a filter must outlast its use.
+    latest: _FilteredStdout | None = None
+
+    def __init__(self, stream: TextIO) -> None:
+        self.unfiltered = stream
+
+    def write(self, text: str) -> int:
+        """Write the text, unless this thread is muted."""
+        if threading.get_ident() in _muted_threads:
+            return len(text)
+        return self.unfiltered.write(text)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.unfiltered, name)
+
+    @classmethod
+    def install(cls) -> None:
+        """Put a filter in front of `sys.stdout`, unless it has one or there is no such stream."""
+        if sys.stdout is None or isinstance(sys.stdout, cls):
+            return
+        if cls.latest is None or cls.latest.unfiltered is not sys.stdout:
+            cls.latest = cls(sys.stdout)
+        sys.stdout = cls.latest
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop what this thread alone prints. `redirect_stdout` would mute the whole process."""
+    with _stdout_lock:
+        _FilteredStdout.install()
+        _muted_threads.append(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _stdout_lock:
+            _muted_threads.remove(threading.get_ident())
+            if not _muted_threads and isinstance(sys.stdout, _FilteredStdout):
+                sys.stdout = sys.stdout.unfiltered

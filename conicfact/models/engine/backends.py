@@ -21,8 +21,9 @@ from scipy import sparse
 from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.types import Floats, Ints
 from conicfact.core.runtime.clock import Clock
-from conicfact.core.runtime.threads import quiet
+from conicfact.core.runtime.threads import muted, quiet
 from conicfact.core.solvers.ctrl_c import hearing_ctrl_c
+from conicfact.core.solvers.cvxpy_internals import RawAnswer
 from conicfact.core.solvers.presets import has_time_limit, with_preset
 from conicfact.core.solvers.running import WITH_NUMBERS, Solver, SolverFailed, scs_setup_seconds
 from conicfact.errors import InputError
@@ -316,7 +317,12 @@ def solve_by_scs(subproblem: Subproblem, warm: WarmStart, iterations: int, clock
         scale=warm.scale,
         time_limit_secs=_finite(clock.left - reserve),
     )
-    solution = hearing_ctrl_c("SCS", lambda: set_up().solve(warm_start=bool(start), **start))
+
+    @muted()  # SCS prints its warnings even if it is not verbose
+    def solve() -> RawAnswer:
+        return set_up().solve(warm_start=bool(start), **start)
+
+    solution = hearing_ctrl_c("SCS", solve)
 
     info = solution["info"]
     work = _SECONDS_PER_CALL + setup + info["iter"] * step

@@ -9,11 +9,15 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import cvxpy as cp
 import numpy as np
+import pytest
+import scs
 import threadpoolctl
 from oracles import IRIS, random_matrix
 
 import conicfact as cf
+from conicfact.core.runtime.threads import muted
 
 A = [[14, 9, 6], [9, 7, 3], [6, 3, 4]]  # its least m is 2
 
@@ -52,6 +56,33 @@ def test_threads_leave_blas_and_warnings_as_they_were():
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(cf.factorize, [random_matrix(3 + k % 4, 100, k) for k in range(8)]))
         assert state() == before
+
+
+@pytest.mark.parametrize("options", [None], ids=["direct"])
+def test_what_scs_prints_unasked_is_dropped(options, monkeypatch, capsys):
+    # Its real warnings depend on rounding. Its log leaves by the same route, and always comes.
+    set_up = scs.SCS
+    monkeypatch.setattr(scs, "SCS", lambda *data, **own: set_up(*data, **own | {"verbose": True}))
+    problem = cp.Problem(cp.Minimize(cp.norm(cp.Variable(3) - 1) + 1))
+    assert cf.solve(problem, solver="SCS", solver_options=options).status == "optimal"
+    assert capsys.readouterr().out == ""
+    problem.solve("SCS")
+    assert "SCS" in capsys.readouterr().out
+
+
+def test_muting_spares_other_threads_and_may_end_in_any_order(capsys):
+    before = sys.stdout
+    theirs = muted()
+    with ThreadPoolExecutor(1) as other:
+        with muted():
+            print("lost")
+            other.submit(print, "theirs", flush=True).result()
+            other.submit(theirs.__enter__).result()
+        print("ours")
+        other.submit(print, "lost").result()
+        other.submit(theirs.__exit__, None, None, None).result()
+    assert sys.stdout is before
+    assert capsys.readouterr().out.split() == ["theirs", "ours"]
 
 
 def test_an_empty_numba_cache_is_rebuilt(tmp_path):
