@@ -27,6 +27,7 @@ from conicfact.core.solvers.cvxpy_internals import (
     first_columns,
     has_integer_columns,
     objective_offset,
+    reserve_ids,
     store_dual,
     store_value,
 )
@@ -93,6 +94,8 @@ class CompiledModel:
     ) -> None:
         self._as_in_format_3 = as_in_format_3
         self.sense = -1 if isinstance(problem.objective, cp.Maximize) else 1
+        in_cones = [requirement.given for requirement in requirements]
+        reserve_ids([problem.objective.expr, *problem.constraints, *in_cones])
 
         # The spare variable makes sure that the program has a row and a column.
         spare = cp.Variable(name="spare")

@@ -11,6 +11,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.transforms.partial_optimize import partial_optimize
 from oracles import box, random_symmetric
 
@@ -212,6 +213,16 @@ def test_unpickling_registers_the_method():
     data = pickle.dumps(cp.Problem(cp.Maximize(X[0, 1]), constraints))
     done = subprocess.run([sys.executable, "-c", code], input=data, capture_output=True)
     assert float(done.stdout) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("cone", [SMALL, LARGE, cf.ConditionCone(3, 4)], ids=repr)
+def test_a_problem_from_another_process_may_hold_the_ids_that_come_next(cone, monkeypatch):
+    X = cp.Variable((3, 3), symmetric=True)
+    problem = cp.Problem(cp.Maximize(X[0, 1]), [cp.trace(X) == 2, *cone.constraints(X)])
+    expected = cf.solve(problem).value
+    for behind in range(4):
+        monkeypatch.setattr(ID_COUNTER, "count", X.id - behind)
+        assert cf.solve(problem).value == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ load cvxpy.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
@@ -78,6 +78,21 @@ def highs_status(raw: RawAnswer) -> str:
     """Return HiGHS's own word for how a solve ended."""
     with _needed_for("the solver HIGHS", 'the entry "model_status" of its answer'):
         return raw["model_status"]
+
+
+def reserve_ids(parts: Iterable[cp.Constraint | cp.Expression]) -> None:
+    """Make cvxpy number whatever it creates next above these parts and their leaves.
+
+    It tells variables apart by a count that each process starts at 1. So a problem that was pickled
+    elsewhere can hold the very numbers that come next, and two variables would be taken for one.
+    """
+    with _needed_for("compiling a model", "lin_ops.lin_utils.ID_COUNTER"):
+        from cvxpy.lin_ops.lin_utils import ID_COUNTER
+
+    nodes = [node for part in parts for node in (part, *part.variables(), *part.parameters())]
+    largest = max(getattr(node, "id", 0) for node in nodes)  # a constant has no number
+    if ID_COUNTER.count <= largest:
+        ID_COUNTER.count = largest + 1
 
 
 def first_columns(data: ProblemData) -> dict[int, int]:
