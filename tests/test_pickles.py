@@ -1,10 +1,14 @@
 """A user's pickle names no internal module, so that it still opens after the code has moved."""
 
+import copy
 import inspect
 import io
 import pickle
+import re
 
+import cloudpickle
 import cvxpy as cp
+import joblib
 import numpy as np
 import pytest
 from oracles import IRIS, ROOT
@@ -12,7 +16,9 @@ from oracles import IRIS, ROOT
 import conicfact as cf
 
 FORM = [[0, -1], [-1, 6]]
-CLASSES = [name for name in cf.__all__ if inspect.isclass(getattr(cf, name))]
+SOURCE = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("conicfact/**/*.py"))
+MARKED = re.findall(r"^@stable_name\n(?:@.*\n)*class (\w+)", SOURCE, re.MULTILINE)
+CLASSES = sorted({name for name in cf.__all__ if inspect.isclass(getattr(cf, name))} | {*MARKED})
 CONES = [
     cf.IntegerCone(2, 1),
     cf.ConditionCone(2, 4),
@@ -60,10 +66,14 @@ class NameRecorder(pickle.Unpickler):
 
 
 @pytest.mark.parametrize("name", CLASSES)
-def test_a_public_class_pickles_under_its_public_name(name):
-    recorder = NameRecorder(pickle.dumps(getattr(cf, name)))
-    assert recorder.load() is getattr(cf, name)
-    assert recorder.ours == {("conicfact", name)}
+def test_a_class_pickles_under_its_public_name_and_shows_its_source(name):
+    cls = getattr(cf, name)
+    for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
+        for dumps in (pickle.dumps, cloudpickle.dumps):
+            recorder = NameRecorder(dumps(cls, protocol))
+            assert recorder.load() is cls
+            assert recorder.ours == {("conicfact", name)}
+    assert f"\nclass {name}" in inspect.getsource(cls)
 
 
 @pytest.mark.parametrize("name", MAKERS)
@@ -79,3 +89,30 @@ def test_a_matrix_with_labels_names_no_internal_module(tmp_path):
     recorder = NameRecorder(pickle.dumps(cf.read_matrix(tmp_path / "a.csv")))
     assert recorder.load().labels == ("x", "y")
     assert recorder.ours == {("conicfact", "LabelledArray")}
+
+
+def through_joblib(things):
+    joblib.dump(things, file := io.BytesIO())
+    file.seek(0)
+    return joblib.load(file)
+
+
+@pytest.mark.parametrize("passed_on", [list, copy.deepcopy, through_joblib])
+def test_the_pickles_of_1_1_0_open_and_work(passed_on):
+    def sample(name):
+        data = (ROOT / f"tests/data/pickles_1_1_0/{name}.pickle").read_bytes()
+        return passed_on(pickle.loads(data))
+
+    assert repr(sample("cones")) == repr([*CONES, *(cone.dual for cone in CONES)])
+    assert [status.name for status in sample("enums")[:2]] == ["FACTORED", "OUTSIDE"]
+
+    errors = sample("errors")
+    assert list(map(type, errors)) == [cf.InputError, cf.UndecidedError, cf.NotInConeError]
+    assert errors[2].certificate.verify()
+
+    results = sample("results")
+    assert [result.verify() for result in results] == [True] * 5
+    assert (results[0].m, results[-1].status) == (3, "optimal")
+
+    values = [problem.solve(method="conicfact") for problem in sample("problems")]
+    assert values == pytest.approx([2, 3], rel=1e-5)  # the second's box is not written out
