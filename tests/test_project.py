@@ -6,12 +6,18 @@ import dataclasses
 import graphlib
 import inspect
 import re
+import typing
 from pathlib import Path
+
+from matplotlib.axes import Axes
 
 import conicfact as cf
 from conicfact.cli.flags import parser
 
 ROOT = Path(__file__).parent.parent
+HINTS_UNREADABLE = {"Solution", "Solution.verify", "compare_solvers", "factorize", "solve"}
+HINTS_UNREADABLE |= {"plot.accuracy", "plot.performance_profile", "Certificate.to_frame"}
+HINTS_UNREADABLE |= {"Factorization.to_frame", "ExactFactorization.to_frame"}
 
 
 def layers():
@@ -94,3 +100,17 @@ def test_everything_public_has_a_docstring_and_all_but_properties_an_example():
     assert [
         name for name, thing in public() if callable(thing) and ">>>" not in thing.__doc__
     ] == []
+
+
+def test_everything_public_shows_its_source_and_its_type_hints():
+    faults = []
+    for name, thing in public():
+        thing = getattr(thing, "fget", thing)
+        if callable(thing):
+            assert thing.__name__ in inspect.getsource(thing)
+            try:
+                typing.get_type_hints(thing)
+            except (NameError, TypeError):
+                faults.append(name)
+    assert set(faults) <= HINTS_UNREADABLE
+    assert typing.get_type_hints(cf.plot.section)["return"] is Axes

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from conicfact.cones.cone import Cone, DualCone, is_expression
 from conicfact.core.arithmetic import rational, spectrum
 from conicfact.core.arithmetic.symmetric import Symmetric, blocks
 from conicfact.core.arithmetic.types import EPS, Floats, MatrixLike, Numbers
+from conicfact.core.hints import Expression
 from conicfact.core.inputs.limits import check_c, check_d, plain
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.runtime.clock import Clock
@@ -28,10 +29,7 @@ from conicfact.paper.cone_constraints import ConeConstraints, multiplier
 from conicfact.paper.step1_two_cones import condition_depth, in_condition_cone
 from conicfact.paper.step2_condition_dual import dual_depth, in_condition_dual, margin, worst_matrix
 
-if TYPE_CHECKING:
-    import cvxpy as cp
-
-ConditionBound: TypeAlias = "float | Fraction | cp.Expression"
+ConditionBound: TypeAlias = float | Fraction | Expression
 
 # What "within rounding" forgives in a matrix of floats. Both are relative, and are multiplied by d.
 _FORGIVEN_DIAGONAL = 4 * EPS
@@ -141,7 +139,7 @@ class ConditionCone(Cone):
         clipped = _clip_spectrum(eigenvalues, float(present_value(self.c)))
         return _from_eigenvalues(clipped, vectors, self.c)
 
-    def _constraints(self, expr: cp.Expression) -> ConeConstraints:
+    def _constraints(self, expr: Expression) -> ConeConstraints:
         above_floor, below_ceiling = in_condition_cone(expr, for_cvxpy(self.c))
         B = multiplier(above_floor) - multiplier(below_ceiling)
         return ConeConstraints([above_floor, below_ceiling], B)
@@ -247,7 +245,7 @@ class ConditionDual(DualCone):
             eigenvalues[negative] *= max(0.0, 1 - 2 * shortfall / negative_weight)
         return _from_eigenvalues(eigenvalues, vectors, self.c)
 
-    def _constraints(self, expr: cp.Expression) -> ConeConstraints:
+    def _constraints(self, expr: Expression) -> ConeConstraints:
         semidefinite, traces = in_condition_dual(expr, for_cvxpy(self.c))
         B = multiplier(semidefinite) + multiplier(traces) * np.eye(self.d)
         return ConeConstraints([semidefinite, traces], B)
@@ -276,7 +274,7 @@ def present_value(c: ConditionBound) -> Fraction:
     return check_c(float(np.asarray(c.value).item()))
 
 
-def for_cvxpy(c: ConditionBound) -> float | cp.Expression:
+def for_cvxpy(c: ConditionBound) -> float | Expression:
     """Return c as a float, or as the expression that it is."""
     return float(c) if isinstance(c, Fraction) else c
 

@@ -14,25 +14,26 @@ from typing import TYPE_CHECKING, TypeGuard
 import numpy as np
 
 from conicfact._pickling import stable_name
+from conicfact.cones.face import Face
+from conicfact.cones.facets import Facets
 from conicfact.cones.inclusion import Description, refutation
 from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import EPS, Floats, Ints, MatrixLike, Numbers
+from conicfact.core.hints import Expression, SolverChoice, deferred
 from conicfact.core.inputs.limits import check_time, check_tolerance
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import InputError, NotInConeError, UndecidedError
 from conicfact.factoring.certificate import compact
+from conicfact.paper.cone_constraints import ConeConstraints
 
 # cvxpy and SciPy take a second to load, so they are imported where a method first needs them.
 if TYPE_CHECKING:
-    import cvxpy as cp
-
-    from conicfact.cones.face import Face
-    from conicfact.cones.facets import Facets
-    from conicfact.core.solvers.running import Solver, SolverChoice
+    from conicfact.core.solvers.running import Solver
     from conicfact.models.cone_program import ConeRows
     from conicfact.models.membership import Membership
-    from conicfact.paper.cone_constraints import ConeConstraints
+else:
+    Membership = deferred("conicfact.models.membership", "Membership")
 
 
 _COMPARISON_SECONDS = 60.0  # an operator takes no time limit
@@ -250,7 +251,7 @@ class Cone(ABC):
             point = matrix.values if is_inside else self._project(matrix, clock)
         return np.ldexp(point / 2 + point.T / 2, exponent)
 
-    def constraints(self, expr: cp.Expression | MatrixLike) -> ConeConstraints:
+    def constraints(self, expr: Expression | MatrixLike) -> ConeConstraints:
         """Return cvxpy constraints that put `expr` in the cone, and so make it symmetric.
 
         Solve with `problem.solve(method="conicfact")`, or with `conicfact.solve`, at any size. A
@@ -407,7 +408,7 @@ class Cone(ABC):
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats: ...
 
     @abstractmethod
-    def _constraints(self, expr: cp.Expression) -> ConeConstraints: ...
+    def _constraints(self, expr: Expression) -> ConeConstraints: ...
 
 
 class DualCone(Cone):
@@ -460,7 +461,7 @@ def _named(solver: SolverChoice | None) -> Solver | None:
     return choose(solver)
 
 
-def is_expression(c: object) -> TypeGuard[cp.Expression]:
+def is_expression(c: object) -> TypeGuard[Expression]:
     """Return whether c is a cvxpy expression. If cvxpy was never imported, it cannot be one."""
     cvxpy = sys.modules.get("cvxpy")
     return cvxpy is not None and isinstance(c, cvxpy.Expression)

@@ -11,7 +11,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from conicfact.cones.threshold import ON_THE_LINE, Threshold, ThresholdBracket, 
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.spectrum import Interval
 from conicfact.core.arithmetic.types import Numbers, Objects
+from conicfact.core.hints import SolverChoice
 from conicfact.core.inputs import limits
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.results import codec
@@ -39,9 +39,6 @@ from conicfact.factoring.condition_number import lies_within
 from conicfact.factoring.guarantees import proves
 from conicfact.paper.sharp_theorem import sharp_m
 from conicfact.paper.step2_condition_dual import worst_matrix
-
-if TYPE_CHECKING:
-    from conicfact.core.solvers.running import SolverChoice
 
 _FLOAT_MARGIN = Fraction(1, 2**48)  # of c: more than rounding to floats can move an eigenvalue
 _NEGLIGIBLE_EIGENVALUE = 1e-40  # of a form whose largest entry is 1

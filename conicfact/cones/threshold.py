@@ -20,6 +20,7 @@ import numpy as np
 from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.spectrum import Interval, eigenvalue_ratio, float_above, float_below
 from conicfact.core.arithmetic.types import Ints, Numbers, Objects
+from conicfact.core.hints import SolverChoice
 from conicfact.core.inputs.limits import check_choice, check_d, check_m, check_seed, check_time
 from conicfact.core.lattice.box import cone_name
 from conicfact.core.lattice.separation import below, violators
@@ -35,7 +36,7 @@ from conicfact.factoring.certificate import compact, decode_form, integer_matrix
 from conicfact.factoring.guarantees import Guarantee, plane_form, proves, ratio_of
 
 if TYPE_CHECKING:
-    from conicfact.core.solvers.running import Solver, SolverChoice
+    from conicfact.core.solvers.running import Solver
 
 METHODS = ("auto", "theorem", "compute")
 

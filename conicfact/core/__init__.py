@@ -6,4 +6,5 @@
 - `results/`: how a result is printed and saved.
 - `runtime/`: the time limit, the disk, compiled loops and worker processes.
 - `solvers/`: running a cvxpy solver.
+- `hints.py`: the types of slow libraries, for public signatures.
 """

@@ -11,22 +11,18 @@ eigenvalues are (1 ± r)/2, where r is the distance from (0, 0). So:
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from conicfact.cones.condition_cone import ConditionCone
 from conicfact.cones.cone import Cone
 from conicfact.cones.integer_cone import IntegerCone
 from conicfact.core.arithmetic.types import Floats, MatrixLike
+from conicfact.core.hints import Axes
 from conicfact.core.inputs.limits import check_c, check_integer
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.lattice.box import box_vectors
 from conicfact.core.results.figure_style import BLUE, ORANGE, RED, axes, legend_below
 from conicfact.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_DRAWN_M = 100  # Z(m) has about 1.2m² corners, and looks like the disc long before this
 

@@ -7,19 +7,16 @@ sizes of its negative ones. The picture has a bar for each eigenvalue, and a lin
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.types import MatrixLike
+from conicfact.core.hints import Axes
 from conicfact.core.inputs.limits import check_c
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.results.figure_style import BLUE, GREY, ORANGE, RED, axes, legend_below
 from conicfact.factoring.certificate import Certificate
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ZERO = 1e-14  # of the largest eigenvalue's size: anything smaller may be rounding alone
 _TIE = 1e-12  # a ratio that falls short of c by this share still counts, as rounding may do that

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from conicfact.core.arithmetic.types import Floats, Ints, Labels
+from conicfact.core.hints import Axes
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.results.display import names
 from conicfact.core.results.figure_style import BLUE, GREY, ORANGE, axes, legend_below
@@ -14,7 +15,6 @@ from conicfact.errors import InputError
 from conicfact.factoring.factorization import Factorization
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.colorbar import Colorbar
     from matplotlib.colors import Normalize
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from conicfact.core.arithmetic.types import Bools, Ints, Numbers
+from conicfact.core.hints import Axes
 from conicfact.core.results.figure_style import RED, axes, legend_below
 from conicfact.errors import InputError
 from conicfact.factoring.fields.field import Field, TensorStatus
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.colors import Colormap, Normalize
     from matplotlib.image import AxesImage
 

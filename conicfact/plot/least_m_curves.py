@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from conicfact.core.arithmetic.spectrum import extreme_eigenvalues
 from conicfact.core.arithmetic.types import MatrixLike
+from conicfact.core.hints import Axes
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.results.figure_style import (
     BLUE,
@@ -23,9 +24,6 @@ from conicfact.core.results.figure_style import (
 from conicfact.errors import InputError
 from conicfact.factoring.bounds import Bounds, bounds
 from conicfact.factoring.factorization import Factorization
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FEW_MATRICES = 3  # so few hardly make a line, and get large markers
 _SHORT_RANGE = 20  # an axis that spans a smaller factor has too few powers of ten to be read

@@ -21,6 +21,7 @@ from conicfact.cones.scaled_dominant_cone import ScaledDominantCone
 from conicfact.cones.semidefinite_cone import SemidefiniteCone
 from conicfact.cones.vector_cone import VectorCone
 from conicfact.core.arithmetic.types import Floats, MatrixLike
+from conicfact.core.hints import Axes
 from conicfact.core.inputs.limits import check_time
 from conicfact.core.results.figure_style import (
     BLUE,
@@ -37,7 +38,6 @@ from conicfact.errors import InputError
 from conicfact.plot.section_outlines import TOLERANCE, AffinePlane, Outline, Rectangle, trace_slices
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from scipy.spatial import KDTree
 
 # There are 6 colours and 5 dash patterns, so that no two of the first 30 cones look alike.
