@@ -83,6 +83,7 @@ def test_the_dual_matrix_is_the_nearest_point_of_the_dual_cone(cone):
 def test_depth_is_where_membership_ends(cone):
     identity = np.eye(cone.d)
     for X in list(samples(cone.d))[2:7]:
+        X = X.round(9)  # in a cone with no interior, the depth of I + 1e-16 turns on its last bits
         t = cone.depth(X)
         step = 1e-4 * np.abs(X).max()
         if t == -np.inf:

@@ -213,10 +213,12 @@ def test_a_restart_keeps_the_smaller_m_within_rounding():
 
 
 def test_the_remark_on_a_covariance_from_numpy():
+    # Rounding gives the zero eigenvalue either sign, and the processor decides which.
     rng = np.random.default_rng(0)
-    X = (rng.normal(size=(50, 3)) @ rng.normal(size=(3, 4))).astype(np.float32)
-    f = cf.factorize(np.cov(X, rowvar=False, dtype=np.float32), 1000)
-    assert "singular to within float32's rounding" in repr(f)
+    samples = (rng.normal(size=(40, 50, 3)) @ rng.normal(size=(40, 3, 4))).astype(np.float32)
+    covariances = [np.cov(X, rowvar=False, dtype=np.float32) for X in samples]
+    C = next(C for C in covariances if np.linalg.eigvalsh(C.astype(float))[0] > 1e-12)
+    assert "singular to within float32's rounding" in repr(cf.factorize(C, 1000))
 
 
 def test_float64_gets_the_remark_too():

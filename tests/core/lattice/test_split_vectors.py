@@ -1,5 +1,7 @@
 """Split forms and the search for split vectors, against brute force."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -55,11 +57,14 @@ def best_ratio_found(A):
     search = SplitSearch(A)
     best = 1
     for i in search.rows:
-        while len(found := search.violated(i, int(np.ceil(best)), 64, Clock())[0]) > 0:
+        while len(found := search.violated(i, m := math.ceil(best), 64, Clock())[0]) > 0:
             a = found[0].astype(object)
             image = fractions(A) @ a
-            assert abs(image).max() / (image @ a) > best
-            best = abs(image).max() / (image @ a)
+            ratio = abs(image).max() / (image @ a)
+            assert ratio >= m  # the search is in floats, so a ratio of just m may seem to be above
+            best = ratio
+            if ratio == m:
+                break
     return best
 
 
