@@ -18,6 +18,10 @@ IRIS = np.array(
         [0.51627069351230404, -0.12163937360178974, 1.2956093959731547, 0.58100626398210253],
     ]
 )
+# Its least m is 3, though no pair of its variables rules out 2.
+HARD_TRIPLE = np.array(
+    [[72.04, -77.38, -100.58], [-77.38, 100.79, 103.87], [-100.58, 103.87, 145.49]]
+)
 SOLVERS = ["SCS", "CLARABEL", "HIGHS"]
 seeds = st.integers(0, 2**32 - 1)
 

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from oracles import (
+    HARD_TRIPLE,
     IRIS,
     SOLVERS,
     assert_certificate,
@@ -130,10 +131,10 @@ def test_a_named_sdp_solver_gives_the_certificate(solver, fake_time):
 
 def test_other_certificates_name_their_sources(fake_time):
     assert cf.factorize([[101, 10], [10, 2]], method="project").certificate.source == "closed form"
-    A = random_matrix(3, 300, 8)
+    A = HARD_TRIPLE
     assert cf.factorize(A, solver="highs").certificate.source == "dual of the primal LP"
     assert cf.factorize(A, method="project").certificate.source == "split vector"
-    A = random_matrix(3, 300, 1)
+    A = [[25.06, 23.99, -42.75], [23.99, 52.71, -110.05], [-42.75, -110.05, 240.56]]
     assert cf.factorize(A, method="project").certificate.source == "projection"
 
 
@@ -149,12 +150,19 @@ def solved(build, solver, A, cone):
 
 
 @every_route
-@pytest.mark.parametrize("seed", range(4))
-def test_a_solved_program_gives_one_proof_and_not_the_other(build, solver, seed):
-    A = random_matrix(3 + seed % 2, [3, 10, 300, 1000][seed], seed)
+@pytest.mark.parametrize(
+    ("A", "is_inside"),
+    [
+        (random_matrix(3, 3, 0), True),
+        (random_matrix(4, 10, 1), True),
+        (HARD_TRIPLE, False),
+        (IRIS, False),
+    ],
+)
+def test_a_solved_program_gives_one_proof_and_not_the_other(build, solver, A, is_inside):
     program = solved(build, solver, A, cf.IntegerCone(len(A), 2))
-    assert (depth(A, 2) > 0) == (seed < 2)
-    if seed < 2:
+    assert (depth(A, 2) > 0) == is_inside
+    if is_inside:
         f = program.factorization()
         assert_factorization(f, A)
         assert_exact(f.exact(), A, 2)

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import (
+    HARD_TRIPLE,
     IRIS,
     SOLVERS,
     assert_certificate,
@@ -36,7 +37,7 @@ def test_iris_needs_three_on_every_solver_and_scale(solver, scale):
 
 @pytest.mark.parametrize("solver", [*SOLVERS, "SCIPY", "OSQP"])
 def test_each_solver_finds_a_certificate_that_no_pair_of_variables_gives(solver):
-    A = random_matrix(3, 300, 8)
+    A = HARD_TRIPLE
     least = next(m for m in range(1, 9) if depth(A, m) > 0)
     assert least > cf.bounds(A).lower
     f = cf.factorize(A, solver=solver, time_limit=None)
@@ -199,7 +200,7 @@ def test_undecided_says_what_to_try():
 
 def test_solver_options_reach_the_solver_and_a_crippled_one_proves_nothing_false(fake_time):
     fake_time.tick = 0.01
-    A = random_matrix(3, 300, 8)
+    A = HARD_TRIPLE
     f = cf.factorize(A, solver="scs", solver_options={"max_iters": 1}, time_limit=3)
     fake_time.tick = 0
     assert f.verify()

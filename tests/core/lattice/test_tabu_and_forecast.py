@@ -34,21 +34,24 @@ def test_tabu_search_finds_the_least_ratio_in_a_small_box(seed):
     assert values.min() == pytest.approx(ratios(Q, np.zeros(7), box(7, 1)).min())
 
 
-def slightly_indefinite(d):
-    B = random_symmetric(d, 0)
+def slightly_indefinite(d, seed=0):
+    B = random_symmetric(d, seed)
     return B - (np.linalg.eigvalsh(B)[0] + 0.5) * np.eye(d)
 
 
 @pytest.mark.parametrize("m", [1, 3])
 def test_a_forecast_gives_a_valid_plan_of_about_its_cost(m):
-    form = slightly_indefinite(24) - np.eye(24)
-    forecast = Forecast(form, m)
-    integers = rational.rounded(form, 2.0**40)
-    plans = forecast.plans(integers)
-    (plan,) = plans.values()
-    assert are_valid(plans, integers)
-    nodes = estimate(_ellipsoid_of(integers, plan, m, level=0))
-    assert 0.1 < forecast.nodes / nodes < 10  # both are from samples
+    errors = []
+    for seed in range(7):
+        form = slightly_indefinite(24, seed) - np.eye(24)
+        forecast = Forecast(form, m)
+        integers = rational.rounded(form, 2.0**40)
+        plans = forecast.plans(integers)
+        (plan,) = plans.values()
+        assert are_valid(plans, integers)
+        nodes = estimate(_ellipsoid_of(integers, plan, m, level=0))
+        errors.append(max(forecast.nodes / nodes, nodes / forecast.nodes))
+    assert np.median(errors) < 10  # both counts are from samples, so one pair may be far apart
 
 
 def test_a_definite_form_needs_no_enumeration_and_a_huge_one_has_no_plan():

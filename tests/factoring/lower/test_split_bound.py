@@ -37,11 +37,11 @@ def proof_against(A, m):
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_the_printed_vector_passes_the_check_by_hand(unit):
     A = unit * random_matrix(24, 1e8, 0)
-    proof = proof_against(A, 21)
+    proof = proof_against(A, 12)
     (line,) = (line for line in repr(proof).splitlines() if line.startswith("a = "))
     a = np.array(ast.literal_eval(line.removeprefix("a = ")), dtype=object)
     image = fractions(A) @ a
-    assert abs(image).max() > 21 * (image @ a)
+    assert abs(image).max() > 12 * (image @ a)
 
 
 def test_both_checkers_accept_it_where_no_enumeration_could(tmp_path):

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from oracles import IRIS, assert_certificate, depth, random_matrix
+from oracles import HARD_TRIPLE, IRIS, assert_certificate, depth, random_matrix
 
 import conicfact as cf
 from conicfact.core.inputs.matrices import as_symmetric
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("fake_time")
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
 @pytest.mark.parametrize("method", ["project", "conic"])
 def test_answers_in_any_order_agree_with_one_lp_over_the_box(method, unit):
-    A = random_matrix(3, 300, 8)
+    A = HARD_TRIPLE
     decider = Decider(as_symmetric(unit * A), SearchOptions(method), Clock())
     for m in (6, 1, 4, 2, 3, 5):
         is_inside = isinstance(finish(decider.decide(m, math.inf)), Terms)

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from oracles import IRIS, assert_factorization, random_matrix
+from oracles import HARD_TRIPLE, IRIS, assert_factorization, random_matrix
 from scipy.linalg import block_diag
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -48,8 +48,7 @@ def test_blocks_are_solved_apart():
 
 
 def test_a_submatrix_gives_the_lower_bound_for_a_large_matrix():
-    hard = random_matrix(3, 300, 8)
-    A = block_diag(hard, 100 * np.eye(150)) + 1e-3
+    A = block_diag(HARD_TRIPLE, 100 * np.eye(150)) + 1e-3
     with pytest.raises(cf.NotInConeError) as caught:
         cf.factorize(A, cf.bounds(A).lower, time_limit=None)
     assert caught.value.certificate.verify(A)

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from oracles import depth, random_matrix
+from oracles import HARD_TRIPLE, depth, random_matrix
 
 import conicfact as cf
 
@@ -34,7 +34,7 @@ def test_a_line_has_the_step_its_time_and_the_bracket(log):
 
 @pytest.mark.parametrize("method", ["auto", "project", "deflate", "eliminate"])
 def test_every_logged_bracket_holds_the_least_m(log, method):
-    A = random_matrix(3, 300, 8)
+    A = HARD_TRIPLE
     least = next(m for m in range(1, 9) if depth(A, m) > 0)
     cf.factorize(A, method=method)
     brackets = re.findall(r"(\d+) ≤ least m ≤ (\d+)", log.text)
