@@ -16,6 +16,7 @@ from conicfact.core.inputs.limits import MAX_D
 from conicfact.errors import InputError
 from conicfact.files.found import Found
 from conicfact.files.text.comments import lines_without_comments, without_knitr_prefixes
+from conicfact.files.text.latex import without_latex
 from conicfact.files.text.numbers import MAX_DIGITS, Style, is_missing, is_number
 from conicfact.files.text.pasted import (
     bracket_bare_matrix,
@@ -58,6 +59,7 @@ def text_tables(text: str, style: Style) -> list[Found]:
 
     # Reduce the text to plain lines, each of which is a row of a table or a line of prose.
     text = without_knitr_prefixes(text)
+    text = without_latex(text)
     text = respelled(text)
     lines = lines_without_comments(text)
     lines = bracket_bare_matrix(lines)

@@ -26,7 +26,7 @@ from conicfact.files.text.rows import Line, nonblank
 
 _CONTINUATION = "..."  # in MATLAB, it continues a row on the next line
 
-_PROMPT = re.compile(
+PROMPT = re.compile(
     r"""
     \s*
     (?: >>>?                                            # MATLAB, Python
@@ -59,7 +59,7 @@ _OPENING_BRACKET = re.compile(
 # All that may stand before that bracket. Example: "sage: G = Matrix(QQ, 3, 3, ".
 _BEFORE_MATRIX = re.compile(
     rf"""
-    (?: {_PROMPT.pattern} )? \s*
+    (?: {PROMPT.pattern} )? \s*
     (?: (?P<name> [\w.]+ ) \s* (?: := | <- | = | : ) )? \s*
     (?P<constructors>
         (?: (?:\w+\.)*                                  # a module: np.
@@ -169,7 +169,7 @@ def _start_of_matrix(text: str) -> int | None:
         return None
 
     # Look between the prompt and the comment. Either may have brackets of its own.
-    prompt = _PROMPT.match(text)
+    prompt = PROMPT.match(text)
     code_start = prompt.end() if prompt is not None else 0
     opening = _OPENING_BRACKET.search(without_code_comment(text[code_start:]))
     if opening is None:
@@ -209,6 +209,8 @@ class _BracketedMatrix:
         pieces = _BRACKET_OR_SEMICOLON.split(code)
         for k, piece in enumerate(pieces):
             if piece in ("[", "{"):
+                if self._unfinished_row:  # the bracket is part of an entry, as in "10^{3}"
+                    raise _cannot_evaluate(line.number, "".join(pieces[max(k - 1, 0) :]))
                 self._depth += 1
                 self._greatest_depth = max(self._greatest_depth, self._depth)
             elif piece in ("]", "}"):
@@ -258,38 +260,7 @@ def _cannot_evaluate(line_number: int, code: str) -> InputError:
 
 
 # Each rule is a verbose regular expression, and the text that replaces its matches.
-# In each list the order matters, since a rule sees what the earlier ones have written.
-_LATEX_RULES = [
-    # Delimiters are dropped.
-    (
-        r"""
-          \\(?:left|right) \\? [\[\]().]                # \left(
-        | \$
-        | (?<!\\) \\ [\[\]()]                           # \[, but not the \\[2pt] that ends a row
-        | \\(?:begin|end) \{ (?:equation|align) \*? \}
-        """,
-        "",
-    ),
-    # The matrix's name: \mathbf{A} becomes A, and \Sigma becomes Sigma.
-    (r"\\(?:mathbf|mathrm|boldsymbol) \{ \\? (\w+) \}  |  \\([A-Z]\w+)", r"\1\2"),
-    # The end of a row: \\ or \\[2pt].
-    (r"\\\\ (?: \[ [^\]]* \] )?", ";"),
-    # \begin{pmatrix} or \begin{array}{rr}, and their ends. A vmatrix is a determinant, so it stays.
-    (r"\\begin\{ (?:[pbB]?|small) matrix \}  |  \\begin\{array\} \{ [^}]* \}", "["),
-    (r"\\end\{ (?:[pbB]?|small) matrix \}  |  \\end\{array\}", "]"),
-    # \frac{1}{3} becomes 1/3, but not in the mixed number 2\frac{1}{3}.
-    (r"(?<![\d}]) \\[dt]?frac \{ (-?\d+) \} \{ (\d+) \}", r"\1/\2"),
-    # 4 \times 10^{-3} becomes 4e-3.
-    (r"\s* \\(?:times|cdot) \s* 10\^ \{? ([-+]?\d+) \}?", r"e\1"),
-    # Spacing and lines are dropped.
-    (r"\\phantom\{-\} | \\hline | \\[,;!]", ""),
-    # - 3 becomes -3.
-    (r"(?<=-) \s+ (?=\d)", ""),
-    # An empty cell, as in "1 & & 2", is marked as missing.
-    (r"& (?= \s* [&;\]] )  |  (?<=[;\[]) \s* &", "& NA "),
-    (r"&", ","),
-]
-
+# The order matters, since a rule sees what the earlier ones have written.
 _PROGRAM_RULES = [
     # np.float64(1.5) and Decimal('1.5') become 1.5.
     (
@@ -317,21 +288,14 @@ _SIGNS_OF_PROGRAMS = ("(", "//", "`", "*^", "⎡")  # without one, a large table
 
 
 def respelled(text: str) -> str:
-    r"""Write the numbers and the brackets of other programs in the plain way, by substitution.
+    """Write the numbers and the brackets of other programs in the plain way, by substitution.
 
-    For example, `Fraction(1, 3)` and `\frac{1}{3}` become `1/3`, and a LaTeX matrix becomes `[a, b;
-    c, d]`. Whatever no rule knows stays as it is, and is refused later.
+    For example, `Fraction(1, 3)` becomes `1/3`. Whatever no rule knows stays as it is, and is
+    refused later.
     """
-    if "\\begin{" in text:
-        text = _apply(_LATEX_RULES, text)
     if any(sign in text for sign in _SIGNS_OF_PROGRAMS):
-        text = _apply(_PROGRAM_RULES, text)
-    return text
-
-
-def _apply(rules: list[tuple[str, str]], text: str) -> str:
-    for pattern, replacement in rules:
-        text = re.sub(pattern, replacement, text, flags=re.VERBOSE)
+        for pattern, replacement in _PROGRAM_RULES:
+            text = re.sub(pattern, replacement, text, flags=re.VERBOSE)
     return text
 
 

@@ -23,7 +23,8 @@ _HARMLESS = re.compile(
     r"""
       \w+://\S+                                         # an address: https://example.org/1.5
     | doi:\S+                                           # doi:10.1000/182
-    | [\w.-]* [\\/] [A-Za-z][\w./\\-]+                  # a path: run2/cov.csv
+    | [\w.-]* (?! \\[dtc]?frac [{\d] )
+      [\\/] [A-Za-z][\w./\\-]+                          # a path: run2/cov.csv
     | \d{1,4} (?P<mark>[-/.]) \d\d? (?P=mark) \d{1,4}   # a date: 2024-01-31
     | T? \d\d?:\d\d (?::[\d.]+)?                        # a time: 12:30:05.2
     | (?:19|20)\d\d \s? [-/–] \s? \d{2,4}               # a span of years: 2019/20
@@ -44,6 +45,7 @@ _ARITHMETIC = re.compile(
     | (?<![A-Za-z_\d]) \d+[ed][+-]?\d                   # a number with an exponent: 1e-3
     | [*×·/^÷] \s? \(? -? \d                            # an operator before a number: / 2
     | \d \)? \s? [*×·/^÷%]                              # an operator after one: sqrt(2) *
+    | \\[dtc]?frac [{\d]                                # LaTeX's: \frac{1}{2}
     | \bx \s? 10                                        # x 1000
     | 10[⁻⁰¹²³⁴-⁹]                                      # 10⁻³
     | = \s? [-+]? \d                                    # a value given to a name: s = 4
