@@ -11,17 +11,18 @@ from __future__ import annotations
 import io
 import math
 import os
+import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import takewhile
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from conicfact.core.arithmetic.types import Bools, Floats, Ints
 from conicfact.core.inputs.limits import MAX_D
 from conicfact.errors import InputError
+from conicfact.files.text.numbers import are_plain_numbers, python_spelling, quoted
 
 # A header of a few bytes can ask for any size, so these are checked before anything is allocated.
 MAX_MATRIX_BLOCKS = 10_000  # cvxpy takes some milliseconds for each
@@ -31,6 +32,16 @@ _PUNCTUATION = str.maketrans(",(){}", "     ")
 _COMMENT_MARKS = '"*'
 # Some programs hide further constraints in comments. To skip those would change the problem.
 _EXTENSIONS = ("*INTEGER", "*RANK1")
+# The tables of `read_matrix` may also hold percentages and fractions, but this format may not.
+_CHARACTERS_OF_NUMBERS = "0123456789+-.eEdD"
+# What follows a complete list is a remark, unless it may be one more number or the rest of the
+# last one. Examples: "2.O", "E+03" and "/ 3".
+_PIECE_OF_NUMBER = re.compile(
+    r"[-+./^=]* \d  |  [-+./^=\s]* [A-Za-z]? [-+.\s]* \d \S* $", re.VERBOSE
+)
+# In the middle of a list, only a mark and a word can begin a remark. Example: "* the costs".
+_MARKED_REMARK = re.compile(r'[=*"] \s* [A-Za-z]{2}', re.VERBOSE)
+_ENTRY_LENGTH = 5
 
 _Lines: TypeAlias = Iterator[tuple[int, list[str]]]  # each line's number, and its words
 
@@ -51,6 +62,14 @@ class SdpaData:
     values: Floats
 
 
+class _HeaderLine(NamedTuple):
+    """A line's leading numbers, and the text after them, such as "= mDIM"."""
+
+    number: int
+    values: list[float]
+    remark: str
+
+
 def has_sdpa_name(path: str | os.PathLike[str]) -> bool:
     """Return whether a file's name ends as an SDPA sparse file's does."""
     return str(path).lower().endswith((".dat-s", ".dat-s.gz", ".dat-s.bz2", ".dat-s.xz"))
@@ -61,10 +80,13 @@ def parse_sdpa(text: str) -> SdpaData:
     lines = _lines(text)
     m = _count(lines, "the number of variables")
     block_count = _count(lines, "the number of blocks")
-    number, orders = _vector(lines, block_count, "the list of the blocks' orders")
-    _check_orders(number, orders)
-    _, c = _vector(lines, m, "the objective")
-    return _with_entries(c, orders.astype(np.int64), _entry_table(lines))
+    order_lines = _list(lines, block_count, "the list of the blocks' orders")
+    orders = _values(order_lines)
+    _check_orders(order_lines[0].number, orders)
+    objective_lines = _list(lines, m, "the objective")
+    data = _with_entries(_values(objective_lines), orders.astype(np.int64), _entry_table(lines))
+    _refuse_swallowed_entry(objective_lines, data)
+    return data
 
 
 def _lines(text: str) -> _Lines:
@@ -79,49 +101,104 @@ def _lines(text: str) -> _Lines:
     yield number, []
 
 
-def _header_line(lines: _Lines, what: str) -> tuple[int, list[float]]:
-    """Return the next line's leading numbers. Any text may follow them, such as "= mDIM"."""
+def _number(word: str) -> float | None:
+    """Read a decimal, perhaps with Fortran's exponent. Return None for any other word."""
+    if word.strip(_CHARACTERS_OF_NUMBERS):
+        return None
+    spelling = python_spelling(word, ".")
+    return None if spelling is None else float(spelling)
+
+
+def _header_line(lines: _Lines, what: str) -> _HeaderLine:
+    """Read the next line, which must begin with a number."""
     number, words = next(lines)
     if not words:
         raise InputError(f"line {number}: the file ends where {what} should be")
-    before_remark = " ".join(words).partition("=")[0].split()
-    numbers = [float(word) for word in takewhile(_is_number, before_remark)]
-    if not numbers:
-        raise InputError(f"line {number}: expected {what}, not {' '.join(words)!r:.60}")
-    return number, numbers
+    words = " ".join(words).replace("=", " =").split()
+    values = []
+    for word in words:
+        value = _number(word)
+        if value is None or math.isinf(value):
+            break
+        values.append(value)
+    line = _HeaderLine(number, values, " ".join(words[len(values) :]))
+    if not values:
+        raise _not_a_number(line, what)
+    return line
 
 
-def _is_number(word: str) -> bool:
-    try:
-        return math.isfinite(float(word))
-    except ValueError:
-        return False
+def _not_a_number(line: _HeaderLine, what: str) -> InputError:
+    word = line.remark.split()[0]
+    return InputError(f"line {line.number}: expected {what}, but {quoted(word)} is not a number")
 
 
 def _count(lines: _Lines, what: str) -> int:
-    number, (count, *_) = _header_line(lines, what)
+    """Read a line's first number. A wrong count shows later, so any remark may follow it."""
+    line = _header_line(lines, what)
+    count = line.values[0]
     if not 1 <= count <= MAX_ENTRIES or count % 1 != 0:
         raise InputError(
-            f"line {number}: {what} must be an integer from 1 to the limit of {MAX_ENTRIES:,}, "
-            f"not {count:.12g}"
+            f"line {line.number}: {what} must be an integer from 1 to the limit of "
+            f"{MAX_ENTRIES:,}, not {count:.12g}"
         )
     return int(count)
 
 
-def _vector(lines: _Lines, length: int, what: str) -> tuple[int, Floats]:
-    """Read so many numbers, which may take several lines. Return the first line's number too."""
-    first, numbers = _header_line(lines, what)
-    last = first
-    while len(numbers) < length:
-        rest = f"number {len(numbers) + 1} of {length} in {what} (from line {first})"
-        last, more = _header_line(lines, rest)
-        numbers += more
-    if len(numbers) > length:
-        where = "it has" if last == first else f"by the end of line {last} it has"
-        raise InputError(
-            f"line {first}: {what} should have length {length}, but {where} {len(numbers)} numbers"
+def _list(lines: _Lines, length: int, what: str) -> list[_HeaderLine]:
+    """Read the lines that hold so many numbers."""
+    found = [_header_line(lines, what)]
+    first = found[0].number
+    count = len(found[0].values)
+    while count < length:
+        # To skip a mistyped number would put all the later ones in the wrong places.
+        if found[-1].remark and not _MARKED_REMARK.match(found[-1].remark):
+            raise _not_a_number(found[-1], f"number {count + 1} of {length} in {what}")
+        found.append(
+            _header_line(lines, f"number {count + 1} of {length} in {what} (from line {first})")
         )
-    return first, np.array(numbers)
+        count += len(found[-1].values)
+
+    last = found[-1]
+    if count > length:
+        where = "it has" if last.number == first else f"by the end of line {last.number} it has"
+        raise InputError(
+            f"line {first}: {what} should have length {length}, but {where} {count} numbers"
+        )
+    if _PIECE_OF_NUMBER.match(last.remark):
+        raise InputError(
+            f"line {last.number}: {what} ends with {quoted(last.remark)}, which is not a number. "
+            "If it is a remark, start it with *"
+        )
+    return found
+
+
+def _values(header_lines: list[_HeaderLine]) -> Floats:
+    return np.array([value for line in header_lines for value in line.values])
+
+
+def _refuse_swallowed_entry(objective_lines: list[_HeaderLine], data: SdpaData) -> None:
+    """Refuse an objective that is complete only thanks to a line that may be the first entry."""
+    first, last = objective_lines[0], objective_lines[-1]
+    if last is first or len(last.values) != _ENTRY_LENGTH or last.values[-1] == 0:
+        return
+    k, block, i, j, _ = last.values
+    if k not in range(len(data.c) + 1) or block not in range(1, len(data.orders) + 1):
+        return
+    order = data.orders[int(block) - 1]
+    if not all(index in range(1, abs(order) + 1) for index in (i, j)) or (order < 0 and i != j):
+        return
+
+    # An objective such as "1 1 1 1 1" on each line does look like entries. But a true first entry
+    # is given only once, and belongs to the first matrix.
+    is_same_block = (data.k == k) & (data.block == block - 1)
+    is_repeated = (is_same_block & (data.i == min(i, j) - 1) & (data.j == max(i, j) - 1)).any()
+    is_wrapped = len(first.values) >= _ENTRY_LENGTH
+    if is_wrapped and (is_repeated or (data.k < k).any()):
+        return
+    raise InputError(
+        f"line {first.number}: the objective seems to be cut short, since its last numbers, on "
+        f"line {last.number}, look like an entry. If they are not, put it all on one line"
+    )
 
 
 def _check_orders(number: int, orders: Floats) -> None:
@@ -143,19 +220,27 @@ def _entry_table(lines: _Lines) -> Floats:
     for number, words in lines:
         if not words:
             break
-        if len(words) > 5 and words[5][0] in _COMMENT_MARKS:
-            words = words[:5]
-        try:
-            k, block, i, j, value = map(float, words)
-        except ValueError:
-            raise InputError(
-                f"line {number}: expected five numbers (matrix, block, row, column and value), "
-                f"not {' '.join(words)!r:.60}"
-            ) from None
-        table.extend((number, k, block, i, j, value))
+        if len(words) > _ENTRY_LENGTH and words[_ENTRY_LENGTH][0] in _COMMENT_MARKS:
+            words = words[:_ENTRY_LENGTH]
+        table.append(number)
+        table.extend(_entry(number, words))
     if not table:
         raise InputError(f"line {number}: the file ends before its first entry")
     return np.reshape(table, (-1, 6))
+
+
+def _entry(number: int, words: list[str]) -> Iterable[float]:
+    """Return the five numbers of an entry's line."""
+    if len(words) == _ENTRY_LENGTH:
+        if are_plain_numbers(words):  # the usual case, which is quick
+            return map(float, words)
+        values = [value for value in map(_number, words) if value is not None]
+        if len(values) == _ENTRY_LENGTH:
+            return values
+    raise InputError(
+        f"line {number}: expected five numbers (matrix, block, row, column and value), "
+        f"not {' '.join(words)!r:.60}"
+    )
 
 
 def _with_entries(c: Floats, orders: Ints, table: Floats) -> SdpaData:

@@ -13,6 +13,7 @@ from oracles import IRIS
 from scipy.linalg import block_diag
 
 import conicfact as cf
+from conicfact.files.sdpa import parse_sdpa
 
 # Minimize x₁ + x₂ with [[x₁, 2], [2, x₂]] in the cone, x₁ ≥ 4 and x₂ ≥ 0. For PSD, x₁x₂ ≥ 4, so the
 # optimum is 4 + 1. For DD, x₂ ≥ 2, so it is 4 + 2.
@@ -51,6 +52,9 @@ SPELLINGS = {
     "remarks": "2 = mDIM\n2=nBLOCK\n(2, -2) = bLOCKsTRUCT\n{1, 1}\n" + SAMPLE.split("\n", 4)[4],
     "numbers after a count": with_line(1, "2 7 variables"),
     "an objective on several lines": with_line(4, "{+1.0e+00,\n+1.0E+00\n}"),
+    "remarks in the objective": with_line(4, "1 * the cost of x1\n1 = c, of length 2"),
+    "a remark with no mark": with_line(3, "2 -2 are the 2 orders"),
+    "Fortran's exponents": with_line(4, "1.0D+00 .1d1").replace(" 4", " 40.D-01"),
     "punctuation in an entry": with_line(5, "{0,1,1,2,-2.}"),
     "a comment after an entry": with_line(5, "0 1 1 2 -2 * the corner"),
     "the lower triangle": with_line(5, "0 1 2 1 -2"),
@@ -149,6 +153,16 @@ def test_what_we_write_reads_back(build, dual, tmp_path):
         (with_line(4, "1"), "line 4: the objective .* by the end of line 5 it has 6"),
         (with_line(4, "1,5 1,5"), "line 4: the objective should have length 2"),
         (with_line(4, "nan 1"), "line 4: expected the objective"),
+        (with_line(1, "1_0"), "line 1: .* '1_0' is not a number"),
+        (with_line(3, "2 -Z\n2"), "line 3: .* orders, but '-Z' is not a number"),
+        (with_line(4, "1 2.O\n1"), "line 4: expected number 2 of 2 .* '2.O' is not a number"),
+        (with_line(4, "1 =2\n1"), "line 4: .* '=2' is not a number"),
+        (with_line(4, "1\n1_0"), "line 5: .* '1_0' is not a number"),
+        (with_line(4, "1 1 2.O"), "line 4: the objective ends with '2.O'"),
+        (with_line(4, "1 1.0 E+03"), "line 4: the objective ends with 'E.03'"),
+        (with_line(4, "1 1 / 3"), "line 4: the objective ends with '/ 3'"),
+        (with_line(6, "0 2 1 1 4_0"), "line 6: expected five numbers"),
+        (with_line(6, "0 2 1 1 4%"), "line 6: expected five numbers"),
         (with_line(6, "0 2 1 4"), "line 6: expected five numbers"),
         (with_line(6, "0 2 1 1 4,5"), "line 6: expected five numbers"),
         (with_line(6, "0 2 1 1 four"), "line 6: expected five numbers"),
@@ -174,6 +188,37 @@ def test_what_we_write_reads_back(build, dual, tmp_path):
 def test_a_damaged_file_gets_its_line_number(content, message, read):
     with pytest.raises(cf.InputError, match=f"p.dat-s: {message}"):
         read(content)
+
+
+def with_objective(m, objective, constants=True):
+    """Return a file that asks for each xₖ ≥ 1, or with no constants for each xₖ ≥ 0."""
+    entries = [f"0 1 {k} {k} 1" for k in range(1, m + 1) if constants]
+    entries += [f"{k} 1 {k} {k} 1" for k in range(1, m + 1)]
+    return "\n".join([str(m), "1", str(-m), objective, *entries])
+
+
+@given(st.integers(2, 12), st.data())
+def test_no_typo_in_the_objective_shifts_its_numbers(m, data):
+    words = ["2"] * m
+    typo = data.draw(st.sampled_from(["2.O", "l", "2..0", "2e", "1_0", "-", "=2", "2*"]))
+    words[data.draw(st.integers(0, m - 1))] = typo
+    width = data.draw(st.integers(1, m))
+    objective = "\n".join(" ".join(words[k : k + width]) for k in range(0, m, width))
+    with pytest.raises(cf.InputError, match="is not a number"):
+        parse_sdpa(with_objective(m, objective))
+
+
+@pytest.mark.parametrize("constants", [True, False])
+@pytest.mark.parametrize(("m", "given"), [(6, 1), (10, 5), (12, 2), (12, 7)])
+def test_a_short_objective_swallows_no_entry(m, given, constants):
+    with pytest.raises(cf.InputError, match="line 4: the objective seems to be cut short"):
+        parse_sdpa(with_objective(m, "2 " * given, constants))
+
+
+@pytest.mark.parametrize("constants", [True, False])
+def test_an_objective_may_have_five_numbers_on_each_line(constants):
+    data = parse_sdpa(with_objective(10, "1 1 1 1 1\n1 1 1 1 1", constants))
+    assert data.c.tolist() == [1] * 10
 
 
 @pytest.mark.parametrize(
