@@ -22,7 +22,9 @@ import numpy as np
 from conicfact.core.arithmetic.types import Bools, Floats, Ints
 from conicfact.core.inputs.limits import MAX_D
 from conicfact.errors import InputError
+from conicfact.files.sdpa_extensions import refuse_extensions
 from conicfact.files.text.numbers import are_plain_numbers, python_spelling, quoted
+from conicfact.files.text.rows import Line
 
 # A header of a few bytes can ask for any size, so these are checked before anything is allocated.
 MAX_MATRIX_BLOCKS = 10_000  # cvxpy takes some milliseconds for each
@@ -30,8 +32,6 @@ MAX_ENTRIES = 10**7  # in all the blocks together; a diagonal block counts only 
 
 _PUNCTUATION = str.maketrans(",(){}", "     ")
 _COMMENT_MARKS = '"*'
-# Some programs hide further constraints in comments. To skip those would change the problem.
-_EXTENSIONS = ("*INTEGER", "*RANK1")
 # The tables of `read_matrix` may also hold percentages and fractions, but this format may not.
 _CHARACTERS_OF_NUMBERS = "0123456789+-.eEdD"
 # What follows a complete list is a remark, unless it may be one more number or the rest of the
@@ -92,12 +92,19 @@ def parse_sdpa(text: str) -> SdpaData:
 def _lines(text: str) -> _Lines:
     """Yield the lines that are neither blank nor comments. The end is a line with no words."""
     number = 1
+    comments: list[Line] = []  # since the last line of numbers
     for number, line in enumerate(io.StringIO(text.translate(_PUNCTUATION)), start=1):
         words = line.split()
-        if words and words[0][0] not in _COMMENT_MARKS:
-            yield number, words
-        elif len(words) == 1 and words[0] in _EXTENSIONS:
-            raise InputError(f"line {number}: {words[0]} asks for constraints that are not convex")
+        if not words:
+            continue
+        if words[0][0] in _COMMENT_MARKS:
+            comments.append(Line(number, " ".join(words)))
+            continue
+        if comments:
+            refuse_extensions(comments, are_last=False)
+            comments = []
+        yield number, words
+    refuse_extensions(comments, are_last=True)
     yield number, []
 
 
@@ -252,6 +259,7 @@ def _with_entries(c: Floats, orders: Ints, table: Floats) -> SdpaData:
             raise InputError(f"line {line_numbers[holds.argmin()]:.0f}: {fault}")
 
     require(np.isfinite(table).all(axis=1), "a number is infinite or NaN")
+    require(k >= 0, "a negative matrix number marks an indicator constraint, which is not convex")
     require(_is_among(k, 0, len(c)), f"the matrix's number must be from 0 to {len(c)}")
     require(_is_among(block, 1, len(orders)), f"the block's number must be from 1 to {len(orders)}")
     order = orders[block.astype(np.int64) - 1]
