@@ -84,7 +84,14 @@ def parse_sdpa(text: str) -> SdpaData:
     orders = _values(order_lines)
     _check_orders(order_lines[0].number, orders)
     objective_lines = _list(lines, m, "the objective")
-    data = _with_entries(_values(objective_lines), orders.astype(np.int64), _entry_table(lines))
+    try:
+        data = _with_entries(_values(objective_lines), orders.astype(np.int64), _entry_table(lines))
+    except InputError as error:
+        if not _seems_dense(text, objective_lines[-1].number, m, orders):
+            raise
+        raise InputError(
+            f"{error}. The file seems to be in SDPA's dense format, and only the sparse one is read"
+        ) from None
     _refuse_swallowed_entry(objective_lines, data)
     return data
 
@@ -208,6 +215,17 @@ def _refuse_swallowed_entry(objective_lines: list[_HeaderLine], data: SdpaData) 
     )
 
 
+def _seems_dense(text: str, header_length: int, m: int, orders: Floats) -> bool:
+    """Return whether the header is followed by just as many words as the Fₖ have entries."""
+    word_count = sum(len(words) for number, words in _lines(text) if number > header_length)
+    return word_count == (m + 1) * _size(orders)
+
+
+def _size(orders: Floats) -> float:
+    """Count the entries of one Fₖ. A diagonal block has only its diagonal."""
+    return float(np.square(orders[orders > 0]).sum() - orders[orders < 0].sum())
+
+
 def _check_orders(number: int, orders: Floats) -> None:
     if (orders == 0).any() or (orders % 1 != 0).any():
         raise InputError(f"line {number}: each block's order must be an integer other than 0")
@@ -217,7 +235,7 @@ def _check_orders(number: int, orders: Floats) -> None:
         )
     if np.count_nonzero(orders > 1) > MAX_MATRIX_BLOCKS:
         raise InputError(f"line {number}: its matrices are past the limit of {MAX_MATRIX_BLOCKS:,}")
-    if np.square(orders[orders > 0]).sum() - orders[orders < 0].sum() > MAX_ENTRIES:
+    if _size(orders) > MAX_ENTRIES:
         raise InputError(f"line {number}: its blocks are past the limit of {MAX_ENTRIES:,} entries")
 
 

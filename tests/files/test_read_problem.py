@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import shutil
 
 import cvxpy as cp
 import numpy as np
@@ -188,6 +189,11 @@ def test_what_we_write_reads_back(build, dual, tmp_path):
         ("\n".join(SAMPLE.splitlines()[:4]), "line 4: the file ends before its first entry"),
         ("\n".join(SAMPLE.splitlines()[:8]), "line 8: .* cut short"),
         (gzip.compress(SAMPLE.encode())[:-12], "the file is damaged"),
+        (
+            "1\n2\n2 -1\n{1}\n{ {{0,-2},{-2,0}} {4} }\n{ {{1,0},{0,1}} {1} }",
+            "line 5: .* dense format",
+        ),
+        ("1\n1\n5\n1\n" + "1 1 1 1 1\n" * 10, "line 6: .* dense format"),
         (with_line(1, "1e12"), "line 1: .* limit"),
         (with_line(3, "1001 -2"), "line 3: a block of order 1001 is past the limit"),
         (with_line(3, "2 -1e300"), "line 3: .* past the limit"),
@@ -198,6 +204,15 @@ def test_what_we_write_reads_back(build, dual, tmp_path):
 def test_a_damaged_file_gets_its_line_number(content, message, read):
     with pytest.raises(cf.InputError, match=f"p.dat-s: {message}"):
         read(content)
+
+
+@pytest.mark.parametrize(("kind", "name"), [("zip", "zip"), ("tar", "tar"), ("gztar", "tar")])
+def test_an_archive_is_named(kind, name, tmp_path):
+    folder = tmp_path / "set"
+    folder.mkdir()
+    (folder / "p.dat-s").write_text(SAMPLE)
+    with pytest.raises(cf.InputError, match=f"it is a {name} archive; unpack it"):
+        cf.read_problem(shutil.make_archive(str(folder), kind, folder))
 
 
 def with_objective(m, objective, constants=True):

@@ -36,6 +36,9 @@ MAX_UNPACKED_BYTES = 4 * MAX_FILE_BYTES
 # each is imported only when it is needed.
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 
+# Each kind of archive, with where its signature stands.
+_ARCHIVES = {"zip": (0, b"PK\x03\x04"), "tar": (257, b"ustar"), "7z": (0, b"7z\xbc\xaf")}
+
 # UTF-32's marks come first, because one of them begins with one of UTF-16's.
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -103,6 +106,9 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
 
     With no encoding given or evident, UTF-8 is tried, and the guess is then Windows-1252.
     """
+    for kind, (start, signature) in _ARCHIVES.items():
+        if data.startswith(signature, start) and b"\0" in data[:_SAMPLE_SIZE]:
+            raise InputError(f"it is a {kind} archive; unpack it first")
     encoding = _evident_encoding(data, encoding)
     was_guessed = False
     try:
