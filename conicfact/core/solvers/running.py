@@ -23,6 +23,7 @@ from conicfact.core.runtime.threads import quiet
 from conicfact.core.solvers import cvxpy_internals
 from conicfact.core.solvers.ctrl_c import hearing_ctrl_c
 from conicfact.core.solvers.cvxpy_internals import ProblemData, RawAnswer
+from conicfact.core.solvers.highs_threads import with_own_scheduler
 from conicfact.core.solvers.presets import Options, has_time_limit, nested_options, with_time_limit
 from conicfact.errors import InputError, UndecidedError
 
@@ -131,7 +132,7 @@ class Solver:
                 options = self.options_within(clock.left - reserve)
                 verbose = bool(options.pop("verbose", False))
                 solve = partial(chain.solve_via_data, problem, data, False, verbose, options)
-                raw = hearing_ctrl_c(self.name, solve)
+                raw = hearing_ctrl_c(self.name, partial(with_own_scheduler, solve, options))
                 solved = time.perf_counter()
 
                 # Map the solver's vectors back to the problem's variables and constraints.
