@@ -3,6 +3,8 @@
 A claim of "optimal" is checked by recomputing the errors of the primal and dual values. A claim of
 "infeasible" or "unbounded" is put to `solve`, which says so only with a certificate that it has
 checked. Not every solver hands over a certificate of its own, and cvxpy passes on no ray.
+Solvers say "unbounded" when they find a ray, which shows only that the dual is infeasible. So that
+claim is right for an infeasible problem too, if it has a ray.
 
 The problem is taken as `solve` takes it, as a `ConeProgram`:
 
@@ -23,6 +25,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from conicfact.comparison import table
 from conicfact.comparison.table import INACCURATE, UNSUPPORTED, UNVERIFIED, VERIFIED, WRONG_CLAIM
@@ -31,6 +34,7 @@ from conicfact.core.arithmetic.types import Bools, Floats
 from conicfact.core.solvers.running import WITH_NUMBERS, has_finite_values
 from conicfact.models.compiled_model import CompiledModel
 from conicfact.models.cone_program import ConeProgram, Kind
+from conicfact.models.posing import posed
 from conicfact.models.solution import DECIDED
 from conicfact.models.solve import solve
 from conicfact.models.standard_cones import member_near
@@ -145,9 +149,11 @@ def _score_status(problem: cp.Problem, status: str, has_optimum: bool) -> Score:
     """Score an answer that is no point, such as "infeasible" or "unbounded"."""
     if status not in (*_NO_OPTIMUM, cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE):
         return Score(UNVERIFIED, message=f"it returned no solution (status: {status})")
-    truth = cp.OPTIMAL
-    if not has_optimum:
-        truth = solve(problem, time_limit=_TRUTH_SECONDS, progress=False).status
+    truth = cp.OPTIMAL if has_optimum else _true_status(problem)
+    if truth == cp.INFEASIBLE and status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
+        of_directions = _true_status(_directions(problem))
+        if of_directions != cp.OPTIMAL:  # it has a ray, or that is undecided
+            truth = of_directions
     if truth not in DECIDED:
         return Score(UNVERIFIED, message=f'no certificate bears out its status "{status}"')
     if truth in status:  # as in "infeasible_inaccurate" and "infeasible_or_unbounded"
@@ -155,6 +161,21 @@ def _score_status(problem: cp.Problem, status: str, has_optimum: bool) -> Score:
     fact = "has an optimum" if truth == cp.OPTIMAL else f"is {truth}"
     message = f'it said "{status}" of a problem that {fact}'
     return Score(WRONG_CLAIM if status in _NO_OPTIMUM else UNVERIFIED, math.inf, message=message)
+
+
+def _true_status(problem: cp.Problem) -> str:
+    return solve(problem, time_limit=_TRUTH_SECONDS, progress=False).status
+
+
+def _directions(problem: cp.Problem) -> cp.Problem:
+    """Return: minimize cᵀx, with Px = 0 and -Ax in the cones. It is unbounded if there is a ray."""
+    program = CompiledModel(problem).program
+    no_curvature = sparse.csr_array(program.P.shape)
+    linear = posed(replace(program, P=no_curvature, b=np.zeros_like(program.b)))
+    if program.P.nnz == 0:
+        return linear
+    [x] = linear.variables()
+    return cp.Problem(linear.objective, [*linear.constraints, program.P @ x == 0])
 
 
 def errors_of_vectors(

@@ -82,6 +82,24 @@ def test_a_true_status_needs_no_certificate_of_its_own():
     assert outcome(unbounded, failure_solution("infeasible")) == "wrong claim"
 
 
+@pytest.mark.parametrize(
+    ("objective", "expected"),
+    [
+        (lambda x: cp.Minimize(-x[0]), "verified"),
+        (lambda x: cp.Maximize(x[0] - cp.square(x[1])), "verified"),
+        (lambda x: cp.Minimize(x[0]), "wrong claim"),
+        (lambda x: cp.Minimize(cp.square(x[0]) - x[0]), "wrong claim"),
+    ],
+)
+@pytest.mark.parametrize("is_matrix", [False, True])
+def test_an_infeasible_problem_may_have_a_ray_too(objective, expected, is_matrix):
+    x = cp.Variable(2)
+    limits = cp.hstack([x[0], x[1] - 1, -x[1]])  # x₁ can have no value, and x₀ can grow for ever
+    problem = cp.Problem(objective(x), [cp.diag(limits) >> 0 if is_matrix else limits >= 0])
+    assert outcome(problem, failure_solution("infeasible")) == "verified"
+    assert outcome(problem, failure_solution("unbounded")) == expected
+
+
 @UNITS
 def test_the_errors_of_a_point(factor):
     x = cp.Variable(2, nonneg=True)
