@@ -92,9 +92,9 @@ def compare_solvers(
     time_limit : float
         Seconds for each run.
     output : str or path-like, optional
-        A CSV file that gets each row as it finishes. The same call resumes from it, but
-        always measures a solver object afresh, since its code may have changed. A warning lists
-        any other saved rows that no longer fit, and are measured again.
+        A CSV file that gets each row as it finishes, and keeps the rows of earlier calls. The same
+        call resumes from it, but always measures a solver object afresh, since its code may have
+        changed. A warning lists any other saved rows that no longer fit, and are measured again.
     seed : int
         For the families.
     n_jobs, progress
@@ -150,8 +150,8 @@ def compare_solvers(
     in_order = [rows[number] for number in sorted(rows)]
     sizes = {problem.case_number: problem.size for problem in own}
     comparison = Comparison(in_order, seconds, environment(), interrupted, sizes)
-    if output is not None and not interrupted:
-        comparison.to_csv(output)  # in order, and without the rows of other calls
+    if journal is not None and not interrupted:
+        journal.put_in_order(in_order)
     return comparison
 
 
@@ -333,6 +333,12 @@ class _Job(NamedTuple):
 
 def _saved_rows(journal: Journal, jobs: list[_Job]) -> dict[int, Row]:
     """Return the rows that an earlier call finished, by their job's number."""
+    if journal.is_foreign:  # it may hold measurements all the same, as after a spreadsheet saved it
+        moved = journal.move_aside()
+        warnings.warn(
+            f"{journal.path} is not as a comparison writes it, so it is kept as {moved.name}",
+            stacklevel=3,
+        )
     saved = journal.finished()
     saved_names = {_name(cells) for cells in saved.values()}
     rows = {}

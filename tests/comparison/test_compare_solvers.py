@@ -187,6 +187,33 @@ def test_rows_saved_for_other_vectors_are_named_and_measured_again(tmp_path, mon
     assert resumed == small
     assert again["key"] != large["key"]
     assert again["verified"]
+    assert pd.read_csv(tmp_path / "rows.csv").matrix.tolist() == ["'=large", "small", "'=large"]
+
+
+def test_the_rows_of_other_calls_are_kept(tmp_path):
+    def compare(**options):
+        common = {"m": 1, "tasks": "lp", "repeats": 1, "time_limit": AMPLE}
+        found = cf.compare_solvers([[[2, 1], [1, 2]]], **common, **options, output=path)
+        return [row["key"] for row in found.rows], path.read_text().splitlines()
+
+    path = tmp_path / "rows.csv"
+    _, first = compare(solvers="highs", tolerances=["low", "high"])
+    keys, second = compare(solvers=["clarabel", "highs"], tolerances="low")
+    assert set(first) < set(second)
+    assert len(second) == len(first) + 1
+    assert [line.rpartition(",")[2] for line in second[-2:]] == keys
+
+
+def test_a_file_that_a_spreadsheet_saved_is_moved_aside(tmp_path):
+    edited = ";".join(RELEASED_COLUMNS.split()) + "\n0;own\n"
+    (tmp_path / "rows.csv").write_text(edited)
+    (tmp_path / "rows.old1.csv").write_text("taken")
+    options = {"m": 1, "tasks": "lp", "solvers": "highs", "time_limit": AMPLE}
+    with pytest.warns(UserWarning, match="kept as rows.old2.csv"):
+        cf.compare_solvers([[[2, 1], [1, 2]]], **options, output=tmp_path / "rows.csv")
+    assert (tmp_path / "rows.old1.csv").read_text() == "taken"
+    assert (tmp_path / "rows.old2.csv").read_text() == edited
+    assert pd.read_csv(tmp_path / "rows.csv").verified.tolist() == [True]
 
 
 def test_other_solvers_reach_the_exported_optima(tmp_path):

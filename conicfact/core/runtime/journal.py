@@ -11,9 +11,12 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+from pathlib import Path
 
-from conicfact.core.runtime.disk import printable, require_target
+from conicfact.core.runtime.disk import printable, replacing, require_target
 
 _FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one of these
 
@@ -27,8 +30,8 @@ def job_key(*parts: object) -> str:
 class Journal:
     """Rows with the given columns, one of which is "key".
 
-    `is_foreign` says that the file exists and is not such a journal. The caller decides whether to
-    go on, and so to replace it.
+    `is_foreign` says that the file exists and is not such a journal. The caller must then stop, or
+    call `move_aside`.
     """
 
     def __init__(self, path: str | os.PathLike[str], columns: Iterable[str]) -> None:
@@ -40,7 +43,13 @@ class Journal:
         # A kill may have cut the last line short, even if that was the header.
         self.is_foreign = not (content.startswith(self._header) or self._header.startswith(content))
         self._earlier_lines = b"" if self.is_foreign else content[: content.rfind(b"\n") + 1]
-        self._valid_size = len(self._earlier_lines)  # bytes
+        self._has_cut_line = len(self._earlier_lines) < len(content)
+
+    def move_aside(self) -> Path:
+        """Give the file a name that is free, such as rows.old1.csv, and return that."""
+        stem, suffix = self.path.stem, self.path.suffix
+        names = (self.path.with_name(f"{stem}.old{number}{suffix}") for number in count(1))
+        return self.path.rename(next(name for name in names if not os.path.lexists(name)))
 
     def finished(self) -> dict[str, dict[str, str]]:
         """Return the rows that were on disk at the start, by key."""
@@ -48,16 +57,33 @@ class Journal:
         return {row["key"]: row for row in csv.DictReader(lines)}
 
     def append(self, row: Mapping[str, object]) -> None:
-        """Write one row through to the disk. The first one replaces a foreign file."""
-        data = csv_line(row.get(column) for column in self.columns)
-        if self._valid_size == 0:
-            data = self._header + data
+        """Write one row through to the disk."""
         with self.path.open("ab") as stream:
-            stream.truncate(self._valid_size)  # drop a line that was cut short
-            stream.write(data)
+            if self._has_cut_line:
+                stream.truncate(len(self._earlier_lines))
+                self._has_cut_line = False
+            is_empty = stream.seek(0, os.SEEK_END) == 0
+            stream.write((self._header if is_empty else b"") + self._line(row))
             stream.flush()
             os.fsync(stream.fileno())
-        self._valid_size += len(data)
+
+    def put_in_order(self, rows: Sequence[Mapping[str, object]]) -> None:
+        """Move these rows, which are on disk, to the end in this order. Keep every other row."""
+        unmatched = Counter(row["key"] for row in rows)
+        _, *lines, _ = self.path.read_bytes().split(b"\n")  # not the header, nor a cut line
+        others = []
+        for line in reversed(lines):  # of several rows with one key, the last is the present one
+            [cells] = csv.reader([line.decode(errors="replace")])
+            key = dict(zip(self.columns, cells, strict=False)).get("key")
+            if unmatched[key] > 0:
+                unmatched[key] -= 1
+            else:
+                others.append(line + b"\n")
+        with replacing(self.path) as stream:
+            stream.writelines([self._header, *reversed(others), *map(self._line, rows)])
+
+    def _line(self, row: Mapping[str, object]) -> bytes:
+        return csv_line(row.get(column) for column in self.columns)
 
 
 def csv_line(cells: Iterable[object]) -> bytes:
