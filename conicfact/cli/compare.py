@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from conicfact import plot
 from conicfact.cli import outputs
 from conicfact.cli.flag_values import every_matrix, open_file, solver_options
-from conicfact.cli.flags import INTERRUPTED, SUCCESS
+from conicfact.cli.flags import BAD_INPUT, INTERRUPTED, SUCCESS
 from conicfact.comparison.table import SCALING_FAMILY, is_scaling_test
 from conicfact.core.runtime.disk import as_path
 from conicfact.errors import InputError
@@ -64,7 +64,8 @@ def compare(args: Namespace) -> int:
     outputs.draw(args, lambda ax: plot.performance_profile(result, ax=ax))
 
     if not result.interrupted:
-        return SUCCESS
+        # A folder may well hold a README, but a file that is named as an SDP was meant to run.
+        return BAD_INPUT if any(has_sdpa_name(path) for path, _ in result.not_run) else SUCCESS
     advice = "run the same command to resume" if args.output else "with -o FILE, a run can resume"
     warnings.warn(f"interrupted; {advice}", stacklevel=1)
     return INTERRUPTED

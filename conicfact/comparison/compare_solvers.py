@@ -67,6 +67,7 @@ def compare_solvers(
     problems : list, or dict by name, optional
         Convex cvxpy problems, `Program`s, and paths of SDPA files or of folders of them. Give a
         known optimum in a tuple, as (problem, optimum). Your objects are left as they are.
+        Whatever in a folder is not a readable SDPA file is listed in a warning, and in `not_run`.
     m : int, optional
         The m to ask about for `matrices`. By default the least m, and the one below it.
     families : list of {"random", "paper", "facet", "scaled", "sharp", "maxcut", "theta"}, optional
@@ -126,7 +127,12 @@ def compare_solvers(
         )
         of_matrices = build_problems(matrices, m, families, tasks, size, seed, problems is None)
         next_case = of_matrices[-1].case_number + 1 if of_matrices else 0
-        own = [] if problems is None else build_own_problems(problems, next_case)
+        own, not_run = ([], []) if problems is None else build_own_problems(problems, next_case)
+        left_out = table.not_run_lines(not_run)
+        if not of_matrices and not own:
+            raise InputError(f"there is no problem to run; {'; '.join(left_out)}")
+        if left_out:  # said now, since the runs may take hours
+            warnings.warn("\n".join(left_out), stacklevel=2)
         jobs = [
             _Job(problem, configuration, seconds, repeats)
             for problem in of_matrices + own
@@ -149,7 +155,7 @@ def compare_solvers(
 
     in_order = [rows[number] for number in sorted(rows)]
     sizes = {problem.case_number: problem.size for problem in own}
-    comparison = Comparison(in_order, seconds, environment(), interrupted, sizes)
+    comparison = Comparison(in_order, seconds, environment(), interrupted, sizes, tuple(not_run))
     if journal is not None and not interrupted:
         journal.put_in_order(in_order)
     return comparison
@@ -170,6 +176,8 @@ class Comparison(Runs, Displayed):
         Versions and hardware.
     interrupted : bool
         Whether Ctrl-C ended it, so that some rows are missing.
+    not_run : tuple of (str, str)
+        The path of each thing in a folder of `problems` that was left out, and the reason.
 
     Examples
     --------
@@ -299,7 +307,7 @@ class Comparison(Runs, Displayed):
             )
         notes = {table.setting_of(row): row["note"] for row in self.rows if row.get("note")}
         headlines += [f"{setting}: {note}" for setting, note in notes.items()]
-        return headlines, cells
+        return headlines + table.not_run_lines(self.not_run), cells
 
     def _repr_html_(self) -> str:
         return f'<div style="overflow-x:auto">{super()._repr_html_()}</div>'

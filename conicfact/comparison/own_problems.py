@@ -10,23 +10,22 @@ from __future__ import annotations
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
 
 from conicfact.comparison.scoring import OptimalityErrors, errors_of_vectors
-from conicfact.comparison.table import OWN_FAMILY, Row
+from conicfact.comparison.table import OWN_FAMILY, NotRun, Row
 from conicfact.cones.paper_programs import Program
 from conicfact.core.inputs.limits import check_real
 from conicfact.core.runtime.disk import as_path
 from conicfact.errors import InputError
 from conicfact.files.read_problem import read_problem
-from conicfact.files.sdpa import has_sdpa_name
 from conicfact.models.compiled_model import CompiledModel
 from conicfact.models.cone_program import ConeProgram, Kind
 from conicfact.models.posing import posed, vectors_of
@@ -128,8 +127,19 @@ class OwnProblem:
         )
 
 
-def build_own_problems(given: object, first_number: int) -> list[OwnProblem]:
-    """Check the argument `problems`: a dict of them by name, a list of them, or a single one."""
+class _Compiled(NamedTuple):
+    """A problem that has no number yet."""
+
+    name: str
+    program: ConeProgram
+    sense: int
+
+
+def build_own_problems(given: object, first_number: int) -> tuple[list[OwnProblem], list[NotRun]]:
+    """Check the argument `problems`: a dict of them by name, a list of them, or a single one.
+
+    Return the problems, and whatever else their folders hold.
+    """
     named: list[tuple[str | None, object]]
     if isinstance(given, Mapping):
         named = [(str(name), item) for name, item in given.items()]
@@ -141,15 +151,23 @@ def build_own_problems(given: object, first_number: int) -> list[OwnProblem]:
         raise InputError("the list of problems is empty")
 
     problems: list[OwnProblem] = []
+    not_run: list[NotRun] = []
     for position, (name, item) in enumerate(named):
         source, optimum = item if isinstance(item, tuple) and _has_optimum(item) else (item, None)
         label = str(position) if name is None else name
         if optimum is not None:
             optimum = float(check_real(f"the optimum of problem {label}", optimum, -1e300, 1e300))
-        for own_name, problem in _opened(source, name, label, optimum is not None):
+        if isinstance(source, str | os.PathLike) and as_path(source).is_dir():
+            if optimum is not None:
+                raise InputError(f"{source} is a folder, so it has no one optimum")
+            opened, refused = _in_folder(as_path(source), name)
+            not_run += refused
+        else:
+            opened = [_opened(source, name, label)]
+        for own_name, compiled, sense in opened:
             number = first_number + len(problems)
-            problems.append(OwnProblem(number, own_name, *_compile(problem, own_name), optimum))
-    return problems
+            problems.append(OwnProblem(number, own_name, compiled, sense, optimum))
+    return problems, not_run
 
 
 def _has_optimum(item: object) -> bool:
@@ -159,35 +177,41 @@ def _has_optimum(item: object) -> bool:
     return not isinstance(item[1], cp.Problem | Program | str | os.PathLike | tuple)
 
 
-def _opened(
-    source: object, name: str | None, label: str, has_optimum: bool
-) -> Iterator[tuple[str, cp.Problem]]:
-    """Yield the problem, or each one in a folder, with its name. A file's default is its own."""
+def _opened(source: object, name: str | None, label: str) -> _Compiled:
+    """Compile one problem. A file's default name is its own."""
     if isinstance(source, cp.Problem | Program):
-        yield label, source.problem if isinstance(source, Program) else source
-    elif not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"problem {label}: expected a cvxpy.Problem, a Program or an SDPA file's path, "
-            f"alone or in a tuple with its optimum, not {source!r:.60}"
-        )
-    elif not as_path(source).is_dir():
-        yield name or Path(source).name, read_problem(source)
-    elif has_optimum:
-        raise InputError(f"{source} is a folder, so it has no one optimum")
-    else:
-        paths = [path for path in sorted(as_path(source).iterdir()) if has_sdpa_name(path)]
-        if not paths:
-            raise InputError(f"{source}: there is no .dat-s file in this folder")
-        for path in paths:
-            yield f"{name}/{path.name}" if name else path.name, read_problem(path)
+        return _compile(source.problem if isinstance(source, Program) else source, label)
+    if isinstance(source, str | os.PathLike):
+        return _compile(read_problem(source), name or Path(source).name)
+    raise InputError(
+        f"problem {label}: expected a cvxpy.Problem, a Program or an SDPA file's path, "
+        f"alone or in a tuple with its optimum, not {source!r:.60}"
+    )
 
 
-def _compile(problem: cp.Problem, name: str) -> tuple[ConeProgram, int]:
-    """Return a problem's arrays and its sense."""
+def _in_folder(folder: Path, name: str | None) -> tuple[list[_Compiled], list[NotRun]]:
+    """Compile each file that holds an SDP, whatever its name. Say why each other one is not run."""
+    opened = []
+    refused = []
+    for path in sorted(folder.iterdir()):
+        if not path.is_file():  # to read a pipe could take for ever
+            refused.append((str(path), "it is a folder" if path.is_dir() else "it is no file"))
+            continue
+        own_name = f"{name}/{path.name}" if name else path.name
+        try:
+            opened.append(_compile(read_problem(path), own_name))
+        except InputError as error:
+            refused.append((str(path), str(error).removeprefix(f"{path}: ")))
+    if not opened and not refused:
+        refused.append((str(folder), "there is no .dat-s file in this folder"))
+    return opened, refused
+
+
+def _compile(problem: cp.Problem, name: str) -> _Compiled:
     try:
         model = CompiledModel(problem)
     except InputError as error:
         raise InputError(f"problem {name}: {error}") from None
     compiled = model.without_spare()
     # The spare variable stays only where there would be no row or no column without it.
-    return model.program if 0 in compiled.A.shape else compiled, model.sense
+    return _Compiled(name, model.program if 0 in compiled.A.shape else compiled, model.sense)

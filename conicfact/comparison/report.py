@@ -101,6 +101,8 @@ def _introduction(comparison: Runs) -> str:
             "<p>A solver marked <b>no preset</b> was not handed the tolerance that it is scored "
             "against, so it may have worked too little or more than it had to.</p>"
         )
+    for line in table.not_run_lines(comparison.not_run):
+        text += f"<p>{_text(line)}</p>"
     return text
 
 

@@ -13,15 +13,17 @@ from __future__ import annotations
 import math
 import statistics
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from conicfact.core.inputs.limits import check_choice
 from conicfact.core.results.display import counted
+from conicfact.core.runtime.disk import printable
 
 Row: TypeAlias = dict[str, Any]
 SummaryLine: TypeAlias = dict[str, Any]  # `Comparison.summary` lists its keys
+NotRun: TypeAlias = tuple[str, str]  # the path of something in a folder, and why it was left out
 
 # What a run measures, with the type of each value. The order is that of the released CSV files.
 MEASURED: dict[str, type] = {
@@ -97,6 +99,7 @@ class Runs:
     interrupted: bool = False
     # Of the caller's own problems, by case. The columns of a saved row cannot grow to hold them.
     _sizes: Mapping[int, str] | None = None
+    not_run: tuple[NotRun, ...] = ()
 
 
 def failed_row(outcome: str, error: str | None = None) -> Row:
@@ -227,6 +230,11 @@ def title(comparison: Runs) -> str:
     """Return the first line."""
     text = f"Solver comparison: {counted(len(comparison.rows), 'run')}"
     return f"{text}, interrupted" if comparison.interrupted else text
+
+
+def not_run_lines(not_run: Iterable[NotRun]) -> list[str]:
+    """Return a line for each file that was left out."""
+    return [printable(f"not run: {path}: {reason}") for path, reason in not_run]
 
 
 def how_times_count(comparison: Runs) -> str:

@@ -30,6 +30,10 @@ from conicfact.files.text.rows import Line
 MAX_MATRIX_BLOCKS = 10_000  # cvxpy takes some milliseconds for each
 MAX_ENTRIES = 10**7  # in all the blocks together; a diagonal block counts only its diagonal
 
+# Examples: ".dat-s", ".sdpa" and ".dat-s.gz". A plain ".dat" may as well hold a matrix.
+_ENDING = re.compile(
+    r"\.(?: dat[-_]?s | sdpa(?:[-_]?s)? ) (?: \.(?:gz|bz2|xz) )? $", re.IGNORECASE | re.VERBOSE
+)
 _PUNCTUATION = str.maketrans(",(){}", "     ")
 _COMMENT_MARKS = '"*'
 # The tables of `read_matrix` may also hold percentages and fractions, but this format may not.
@@ -72,7 +76,7 @@ class _HeaderLine(NamedTuple):
 
 def has_sdpa_name(path: str | os.PathLike[str]) -> bool:
     """Return whether a file's name ends as an SDPA sparse file's does."""
-    return str(path).lower().endswith((".dat-s", ".dat-s.gz", ".dat-s.bz2", ".dat-s.xz"))
+    return _ENDING.search(str(path)) is not None
 
 
 def parse_sdpa(text: str) -> SdpaData:

@@ -65,7 +65,7 @@ def test_every_kind_of_cone_is_scored_and_the_problems_are_left_alone(tmp_path):
 
 @pytest.mark.parametrize("task", problems_by_task())
 def test_an_error_in_any_one_number_shows(task):
-    [own] = build_own_problems(problems_by_task()[task], 0)
+    [own], _ = build_own_problems(problems_by_task()[task], 0)
     posed = own.program()
     posed.solve("CLARABEL")
     assert own.errors(posed).worst < 1e-6
@@ -87,7 +87,7 @@ def test_no_choice_of_units_hides_an_ignored_constraint(exponents):
     x = cp.Variable(2)
     u, v = columns[0] * x[0], columns[1] * x[1]
     constraints = [rows[0] * (u + 2 * v) >= rows[0] * 2, rows[1] * (u - v) >= 0]
-    [own] = build_own_problems(cp.Problem(cp.Minimize(u + v), constraints), 0)
+    [own], _ = build_own_problems(cp.Problem(cp.Minimize(u + v), constraints), 0)
     posed = own.program()
 
     def worst(point, multipliers):
@@ -136,6 +136,28 @@ def test_files_and_folders_from_the_shell_resume(tmp_path, monkeypatch, capsys):
     assert [first[2]["objective"], second[2]["objective"]] == pytest.approx([4, 9], rel=1e-4)
 
 
+def test_a_folder_runs_what_it_can_and_lists_the_rest(tmp_path, capsys):
+    folder = tmp_path / "set"
+    (folder / "more").mkdir(parents=True)
+    (folder / "a.dat-s").write_text(CORNER + "*INTEGER\n*1\n")
+    (folder / "b.sdpa").write_text(CORNER)
+    (folder / "c").write_text(CORNER)
+    (folder / "notes.txt").write_text("not a problem")
+    with pytest.warns(UserWarning, match="not run: .*a.dat-s: line 8: .* integer variables"):
+        found = compare(folder)
+    assert [row["matrix"] for row in found.rows if row["verified"]] == ["b.sdpa", "c"]
+    left_out = [str(folder / name) for name in ("a.dat-s", "more", "notes.txt")]
+    assert [path for path, _ in found.not_run] == left_out
+    assert all(f"not run: {path}" in repr(found) for path in left_out)
+
+    options = ["--solver", "clarabel", "--time-limit", str(AMPLE), "--json"]
+    assert main(["compare", str(folder), str(folder / "b.sdpa"), *options]) == 2
+    printed = capsys.readouterr()
+    assert len(json.loads(printed.out)["rows"]) == 3
+    assert [path for path, _ in json.loads(printed.out)["not_run"]] == left_out
+    assert all(f"not run: {path}" in printed.err for path in left_out)
+
+
 def test_what_cannot_be_compared_is_refused(tmp_path):
     x = cp.Variable(integer=True)
     lp, _ = problems_by_task()["lp"]
@@ -149,11 +171,12 @@ def test_what_cannot_be_compared_is_refused(tmp_path):
         ({"whole": cp.Problem(cp.Minimize(x))}, "problem whole: .* integer"),
         ((lp, math.nan), "the optimum of problem 0"),
         (too_large, "too large to write out"),
-        (tmp_path, "no .dat-s file"),
         ((tmp_path, 1), "no one optimum"),
         ("absent.dat-s", "absent.dat-s: cannot be read"),
     ]:
         with pytest.raises(cf.InputError, match=words):
             build_own_problems(problems, 0)
+    with pytest.raises(cf.InputError, match=r"no \.dat-s file"):
+        compare(tmp_path)
     with pytest.raises(cf.InputError, match="as problems="):
         cf.compare_solvers([lp], solvers="highs")
