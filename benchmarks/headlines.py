@@ -9,7 +9,7 @@ HEADLINES = [
     (
         "least m of the wine data's covariance, d = 13",
         "wine, covariance",
-        "{least m}, proved; the paper's bound is {paper's bound}",
+        "{least m}, {verdict}; the paper's bound is {paper's bound}",
         "{time}",
     ),
     ("least m for d = 96, κ = 10⁸", "`random_matrix(96, 1e+08)`", "{result}", "{time}"),
@@ -24,8 +24,16 @@ def headlines(page: str) -> str:
     rows = []
     for task, first_cell, *templates in HEADLINES:
         row = _row(page, first_cell)
+        if "least m" in row:
+            row["verdict"] = _verdict(row["least m"])
         rows.append([task, *(template.format_map(row) for template in templates)])
     return table(["task", "result", "time"], rows)
+
+
+def _verdict(least_m: str) -> str:
+    """Say whether a cell that `one_search.bracket` wrote is one number, or only a bracket."""
+    bounds = least_m.partition(" (")[0]
+    return "proved" if bounds.replace(",", "").isdecimal() else "still open"
 
 
 def _row(page: str, first_cell: str) -> dict[str, str]:
