@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,14 @@ class _Case(NamedTuple):
     matrices: Sequence[MatrixLike]
     m: int | None = None  # with none, the least m is asked for
     seconds: float = 10
+
+
+class _Setting(NamedTuple):
+    """One further column of a table."""
+
+    heading: str
+    package: Path | None  # the folder of another conicfact
+    is_busy: bool
 
 
 def _random(
@@ -116,28 +125,34 @@ def small_beside_release(run: Run) -> str | None:
     return _table(run, cases)
 
 
+def _further_settings(run: Run) -> list[_Setting]:
+    """Return the settings that the command line asked for, beside this package on idle cores."""
+    settings = []
+    if run.busy:
+        settings.append(_Setting("busy", None, is_busy=True))
+    if run.release is not None:
+        settings.append(_Setting("the release", run.release, is_busy=False))
+        if run.busy:
+            settings.append(_Setting("the release, busy", run.release, is_busy=True))
+    return settings
+
+
 def _table(run: Run, cases: list[_Case]) -> str:
-    """Run each case in each setting that the command line asked for."""
-    packages = {"this package": None} | ({"the release": run.release} if run.release else {})
-    loads = {"": False} | ({", busy": True} if run.busy else {})
+    """Run each case on this package, and then in each further setting."""
+    settings = _further_settings(run)
     rows = []
     for case in cases:
         wanted = "least m" if case.m is None else f"m = {case.m}"
         row = [case.name, f"{wanted}, in {case.seconds:g} s"]
-        for package in packages.values():
-            for is_busy in loads.values():
-                with _spinning((os.cpu_count() or 1) - 1 if is_busy else 0):
-                    found = alone(case.matrices, case.m, package, time_limit=case.seconds)
-                result, seconds = found["result"], duration(found["seconds"])
-                if package is None and not is_busy:
-                    row += [result, seconds, f"{found['megabytes']:,.0f} MB"]
-                else:
-                    row.append(f"{result}, {seconds}")
+        found = alone(case.matrices, case.m, time_limit=case.seconds)
+        row += [found["result"], duration(found["seconds"]), f"{found['megabytes']:,.0f} MB"]
+        for setting in settings:
+            with _spinning((os.cpu_count() or 1) - 1 if setting.is_busy else 0):
+                found = alone(case.matrices, case.m, setting.package, time_limit=case.seconds)
+            row.append(f"{found['result']}, {duration(found['seconds'])}")
         rows.append(row)
-    _, *others = [
-        (package + load).removeprefix("this package, ") for package in packages for load in loads
-    ]
-    return table(["matrix", "asked for", "result", "time", "memory", *others], rows)
+    headings = [setting.heading for setting in settings]
+    return table(["matrix", "asked for", "result", "time", "memory", *headings], rows)
 
 
 @contextmanager
