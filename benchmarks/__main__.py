@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import re
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -81,15 +80,14 @@ def main() -> None:
         parser.error(f"{args.matrices} is not a folder")
     if args.release is not None and not (args.release / "conicfact").is_dir():
         parser.error(f"{args.release} holds no folder conicfact")
-    sections = SECTIONS | {"sdplib": partial(sdplib.inner_approximations, folder=args.sdplib)}
     matplotlib.use("Agg")
     warm_up()
     writes_docs = not args.quick and args.release is None
     with tempfile.TemporaryDirectory() as scratch:
         images = DOCS / "images" if writes_docs else Path(scratch)
-        run = Run(args.quick, images, args.matrices, args.busy, args.release)
+        run = Run(args.quick, images, args.matrices, args.busy, args.release, args.sdplib)
         for name in args.only or SECTIONS:
-            if (text := sections[name](run)) is not None:
+            if (text := SECTIONS[name](run)) is not None:
                 print(f"\n## {name}\n\n{text}", flush=True)
                 if writes_docs and name not in ONLY_PRINTED:
                     publish(PAGE, name, text)

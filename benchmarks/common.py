@@ -58,6 +58,7 @@ class Run:
     matrices: Path | None
     busy: bool = False
     release: Path | None = None
+    sdplib: Path | None = None
 
     def pick(self, quick: T, full: T) -> T:
         """Return the sizes for this mode."""

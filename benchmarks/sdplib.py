@@ -30,8 +30,9 @@ CONES: dict[str, Callable[[int], cf.Cone]] = {
 SECONDS = 10
 
 
-def inner_approximations(run: Run, folder: Path | None = None) -> str | None:
+def inner_approximations(run: Run) -> str | None:
     """Solve both forms of each problem that the folder has, over each cone."""
+    folder = run.sdplib
     if folder is None:
         return None
     names = [name for name in PUBLISHED if (folder / f"{name}.dat-s").exists()]
