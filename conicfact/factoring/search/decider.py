@@ -51,7 +51,7 @@ from conicfact.factoring.lower.certify import certify
 from conicfact.factoring.outcomes import Separator, Terms
 from conicfact.factoring.steps import Steps
 from conicfact.factoring.upper import closed_forms
-from conicfact.factoring.upper.caratheodory import reduction_seconds
+from conicfact.factoring.upper.caratheodory import reduce_support_seconds
 
 if TYPE_CHECKING:
     from conicfact.core.solvers.running import Solver
@@ -327,7 +327,7 @@ class Decider:
             )
         # A successful fit must still be cut to at most d(d+1)/2 terms, by Carathéodory reduction.
         # That alone may take longer than the call's whole time limit, which is `clock.limit`.
-        if reduction_seconds(d) > self.clock.limit:
+        if reduce_support_seconds(d) > self.clock.limit:
             raise Stalled(f"column generation at d = {d} needs more than {self.clock.limit:g} s")
 
     def _start_conic(self, m: int, nearest_first: list[RestrictedMaster]) -> _Generation:

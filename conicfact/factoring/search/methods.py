@@ -31,7 +31,7 @@ from conicfact.factoring.search.decider import QUICK_PROOF_NODES, SearchOptions
 from conicfact.factoring.search.diagonal_block import DiagonalBlock
 from conicfact.factoring.steps import Steps
 from conicfact.factoring.upper.barrier import subtract_against_barrier
-from conicfact.factoring.upper.caratheodory import reduction_seconds
+from conicfact.factoring.upper.caratheodory import reduce_support_seconds
 from conicfact.factoring.upper.deflation import deflate, shortest_deflation_seconds
 from conicfact.factoring.upper.elimination import (
     eliminate_any,
@@ -141,7 +141,7 @@ def by_column_generation(block: DiagonalBlock) -> Iterator[Attempt | float]:
 
     Finding terms is cheap beside proving that there are none, so the bisection only guesses that.
     """
-    yield _LEAST_GENERATION_REDUCTIONS * reduction_seconds(block.d)  # quicker methods go first
+    yield _LEAST_GENERATION_REDUCTIONS * reduce_support_seconds(block.d)  # quicker methods go first
     guess = partial(block.ask, node_budget=None)
     full_budget = block.clock.node_budget
     for budget in sorted({min(QUICK_PROOF_NODES, full_budget), full_budget}):

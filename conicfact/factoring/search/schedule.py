@@ -53,7 +53,7 @@ from conicfact.factoring.search.methods import (
 )
 from conicfact.factoring.steps import finish
 from conicfact.factoring.upper import closed_forms
-from conicfact.factoring.upper.dominant_reduction import reduce_terms, reduction_seconds
+from conicfact.factoring.upper.dominant_reduction import reduce_terms, reduce_terms_seconds
 from conicfact.factoring.upper.exact_weights import solve_on
 
 _WINNING_WIDTH = 0.8  # of the bracket's width before, on a logarithmic scale
@@ -295,7 +295,7 @@ def _with_certificates(blocks: list[DiagonalBlock]) -> list[DiagonalBlock]:
 
 def _is_time_to_reduce(waiting: list[DiagonalBlock], worker: _Worker, account: float) -> bool:
     """Return whether the certificates of these blocks should go before this worker's step."""
-    cost = sum(reduction_seconds(block.bracket.unreduced[-1]) for block in waiting)
+    cost = sum(reduce_terms_seconds(block.bracket.unreduced[-1]) for block in waiting)
     is_late = worker.block.clock.left < _SLOWEST_MACHINE * (cost + worker.next_cost)
     # A worker with nothing open is dropped, and it would be needed again if the reduction failed.
     is_settled = worker.block in waiting and not worker.block.open()

@@ -29,7 +29,7 @@ _SAFETY_FACTOR = 10
 _SLACK_HEADROOM = 1.1  # the slack may take at most 1/1.1 of any weight
 
 
-def reduction_seconds(d: int) -> float:
+def reduce_support_seconds(d: int) -> float:
     """Estimate the least time that `reduce_support` takes in dimension d."""
     return _FLOPS_PER_N_CUBED * svec_size(d) ** 3 / FLOPS
 

@@ -61,7 +61,7 @@ _LEAST_WEIGHT = 1e-150
 # less often, which pays as the tableau grows, but each of their steps has more terms to watch.
 _BATCH_SIZES = ((2000, 64), (5000, 128), (np.inf, 256))
 
-# A rough model of the time, in `reduction_seconds`. It only guides the sharing of time, and its
+# A rough model of the time, in `reduce_terms_seconds`. It only guides the sharing of time, and its
 # coefficients are not exact counts of operations.
 _STEP_FLOPS_PER_TERM = 2500  # charged to each step for each dense term, for gradients and rates
 _TYPICAL_BATCH = 64
@@ -102,7 +102,7 @@ def reduce_terms(matrix: Symmetric, dense: Terms, clock: Clock) -> Terms | None:
     return Terms(vectors, weights, dense.method, dominance_certificate=dense)
 
 
-def reduction_seconds(dense: Terms) -> float:
+def reduce_terms_seconds(dense: Terms) -> float:
     """Estimate the time that `reduce_terms` takes, so that a search can reserve that much."""
     N, d = dense.vectors.shape
     tableau_flops = N**3 / 2  # the model's charge for the tableau's ⅔N³ operations
