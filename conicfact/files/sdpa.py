@@ -41,7 +41,12 @@ _CHARACTERS_OF_NUMBERS = "0123456789+-.eEdD"
 # What follows a complete list is a remark, unless it may be one more number or the rest of the
 # last one. Examples: "2.O", "E+03" and "/ 3".
 _PIECE_OF_NUMBER = re.compile(
-    r"[-+./^=]* \d  |  [-+./^=\s]* [A-Za-z]? [-+.\s]* \d \S* $", re.VERBOSE
+    r"""
+      [-+./^=]* \d                                  # it begins like a number
+    | [-+./^=\s]* [A-Za-z]? [-+.\s]* \d \S* $       # or has no more than an operator before one
+    | = $                                           # or is a stray key
+    """,
+    re.VERBOSE,
 )
 # In the middle of a list, only a mark and a word can begin a remark. Example: "* the costs".
 _MARKED_REMARK = re.compile(r'[=*"] \s* [A-Za-z]{2}', re.VERBOSE)
@@ -70,6 +75,7 @@ class _HeaderLine(NamedTuple):
     """A line's leading numbers, and the text after them, such as "= mDIM"."""
 
     number: int
+    words: list[str]  # the numbers, as they are written
     values: list[float]
     remark: str
 
@@ -139,7 +145,7 @@ def _header_line(lines: _Lines, what: str) -> _HeaderLine:
         if value is None or math.isinf(value):
             break
         values.append(value)
-    line = _HeaderLine(number, values, " ".join(words[len(values) :]))
+    line = _HeaderLine(number, words[: len(values)], values, " ".join(words[len(values) :]))
     if not values:
         raise _not_a_number(line, what)
     return line
@@ -197,26 +203,35 @@ def _values(header_lines: list[_HeaderLine]) -> Floats:
 def _refuse_swallowed_entry(objective_lines: list[_HeaderLine], data: SdpaData) -> None:
     """Refuse an objective that is complete only thanks to a line that may be the first entry."""
     first, last = objective_lines[0], objective_lines[-1]
-    if last is first or len(last.values) != _ENTRY_LENGTH or last.values[-1] == 0:
+    if not _could_be_entry(last, data):
         return
-    k, block, i, j, _ = last.values
-    if k not in range(len(data.c) + 1) or block not in range(1, len(data.orders) + 1):
-        return
-    order = data.orders[int(block) - 1]
-    if not all(index in range(1, abs(order) + 1) for index in (i, j)) or (order < 0 and i != j):
-        return
+    if last is first and last.words[-1].lstrip("+-").isdigit():
+        return  # five integers are a usual objective
 
     # An objective such as "1 1 1 1 1" on each line does look like entries. But a true first entry
     # is given only once, and belongs to the first matrix.
+    k, block, i, j, _ = last.values
     is_same_block = (data.k == k) & (data.block == block - 1)
     is_repeated = (is_same_block & (data.i == min(i, j) - 1) & (data.j == max(i, j) - 1)).any()
     is_wrapped = len(first.values) >= _ENTRY_LENGTH
     if is_wrapped and (is_repeated or (data.k < k).any()):
         return
     raise InputError(
-        f"line {first.number}: the objective seems to be cut short, since its last numbers, on "
-        f"line {last.number}, look like an entry. If they are not, put it all on one line"
+        f"line {first.number}: the objective seems to be cut short, since line {last.number} looks "
+        "like an entry. If it is none, give its first number a decimal point"
     )
+
+
+def _could_be_entry(line: _HeaderLine, data: SdpaData) -> bool:
+    """Return whether a line is four indices that fit the header, and a value other than zero."""
+    *indices, _ = line.words
+    if len(line.words) != _ENTRY_LENGTH or not all(map(str.isdigit, indices)):
+        return False
+    k, block, i, j = map(int, indices)
+    if k > len(data.c) or not 1 <= block <= len(data.orders) or line.values[-1] == 0:
+        return False
+    order = int(data.orders[block - 1])
+    return min(i, j) >= 1 and max(i, j) <= abs(order) and (order > 0 or i == j)
 
 
 def _seems_dense(text: str, header_length: int, m: int, orders: Floats) -> bool:

@@ -162,6 +162,7 @@ def test_what_we_write_reads_back(build, dual, tmp_path):
         (with_line(4, "1\n1_0"), "line 5: .* '1_0' is not a number"),
         (with_line(4, "1 1 2.O"), "line 4: the objective ends with '2.O'"),
         (with_line(4, "1 1.0 E+03"), "line 4: the objective ends with 'E.03'"),
+        (with_line(4, "1 1="), "line 4: the objective ends with '='"),
         (with_line(4, "1 1 / 3"), "line 4: the objective ends with '/ 3'"),
         (with_line(6, "0 2 1 1 4_0"), "line 6: expected five numbers"),
         (with_line(6, "0 2 1 1 4%"), "line 6: expected five numbers"),
@@ -240,10 +241,18 @@ def test_a_short_objective_swallows_no_entry(m, given, constants):
         parse_sdpa(with_objective(m, "2 " * given, constants))
 
 
+def test_a_missing_objective_swallows_no_entry():
+    with pytest.raises(cf.InputError, match="line 5: the objective seems to be cut short"):
+        parse_sdpa(with_objective(5, "*1 2 3 4 5\n0 1 1 1 2.5", constants=False))
+
+
 @pytest.mark.parametrize("constants", [True, False])
-def test_an_objective_may_have_five_numbers_on_each_line(constants):
-    data = parse_sdpa(with_objective(10, "1 1 1 1 1\n1 1 1 1 1", constants))
-    assert data.c.tolist() == [1] * 10
+@pytest.mark.parametrize(
+    "objective", ["1 1 1 1 1\n1 1 1 1 1", "2\n0.0 1 1 1 1", "0 1 1 1 1", "1 1 1 1 1.5"]
+)
+def test_an_objective_may_have_five_numbers_on_a_line(objective, constants):
+    c = [float(word) for word in objective.split()]
+    assert parse_sdpa(with_objective(len(c), objective, constants)).c.tolist() == c
 
 
 @pytest.mark.parametrize(
