@@ -84,6 +84,7 @@ def test_nothing_in_its_formula_is_dropped(gap, display):
         f"Covariance of $x$ and $y$\nn = 150\n{MATRIX}\nmade 2024-01-31",
         f"\\begin{{align*}}\nA &=\n{MATRIX}\n\\label{{eq:1}}\n\\end{{align*}}",
         f"\\documentclass{{article}}\n\\begin{{document}}\n{MATRIX}\n\\end{{document}}",
+        f"\\[\n\\mathrm{{Cov}}(x, y) =\n{MATRIX}\n\\]",
         f"% {with_corner(5)}\n{MATRIX}",
         f"mu = \\begin{{pmatrix}} 1 & 2 & 3 \\end{{pmatrix}}\nA = {MATRIX}",
         "\\left[\n\\begin{array}{@{}rr} 3 &\n 1 \\\\[2pt] \\hline & 2 \\\\\n\\end{array}\\right]",
@@ -93,6 +94,14 @@ def test_nothing_in_its_formula_is_dropped(gap, display):
 )
 def test_what_changes_no_number_may_stand_around_it(text):
     assert read_content(text).tolist() == [[3, 1], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    "text", [f"$$\ndiag(s)\n{MATRIX}\n$$", f"A = {MATRIX}\n+ I =\n{with_corner(4)}"]
+)
+def test_a_line_of_a_formula_is_not_taken_for_a_title(text):
+    with pytest.raises(cf.InputError, match=r"line 2: .* before the matrix"):
+        read_content(text)
 
 
 def test_names_and_lines_are_kept():
@@ -112,6 +121,8 @@ def test_names_and_lines_are_kept():
         (r"\begin{pmatrix} 1 & 3 & 1 \\ 2 & 1 & 2 \end{pmatrix}", "2×3, and not square"),
         (f"Each entry has a factor $\\frac12$\n{MATRIX}", "scale factor"),
         (f"All entries are $\\times 10^3$\n{MATRIX}", "scale factor"),
+        (f"\\[ A^{{-1}} =\n{MATRIX} \\]", "cannot evaluate"),
+        (f"\\[ diag(s)\n{MATRIX} \\]", "before the matrix"),
         ("[10^{3}, 1; 1, 2]", r"cannot evaluate '10\^\{3\}"),
     ],
 )

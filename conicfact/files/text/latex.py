@@ -5,7 +5,7 @@ r"""Matrices in LaTeX, rewritten in brackets for `pasted.py`.
 
 Only what is listed is accepted. `latex_cells.py` lists what a cell may hold. This file lists what
 may stand beside the matrix in its *formula*. To TeX a line break is only a space, so a formula runs
-on until a mark of display math, or a line of prose. `surroundings.py` checks the prose later.
+on to its display's ends, or else to a line of prose. `surroundings.py` checks the prose later.
 
 Each row keeps its line, so that later messages name the right place.
 """
@@ -13,6 +13,7 @@ Each row keeps its line, so that later messages name the right place.
 from __future__ import annotations
 
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -40,6 +41,7 @@ _DISPLAY_MARK = r"""
     | \\(?:begin|end) \{ (?: equation | align | gather | multline | eqnarray | displaymath ) \*? \}
 """
 _INLINE_MARK = r"(?<!\$) \$ (?!\$) | \\[()]"
+_DISPLAY_MARKS = re.compile(_DISPLAY_MARK, re.VERBOSE)
 _MATH_MARK = re.compile(rf"{_DISPLAY_MARK} | {_INLINE_MARK}", re.VERBOSE)
 _DISPLAY_MARK_OR_LINE = re.compile(
     rf"(?P<mark> {_DISPLAY_MARK} )  |  (?: (?!{_DISPLAY_MARK}) . )+", re.VERBOSE
@@ -74,7 +76,9 @@ _BEFORE = re.compile(
     """,
     re.VERBOSE,
 )
-# All that may stand after it. Example: "\right).$". A prime transposes, which changes nothing.
+# The left side of an equation, on a line of its own. Example: "\nabla^2 f(x) =".
+_LEFT_SIDE = re.compile(r"[^=]* = [ \t&]* (?=\n)", re.VERBOSE)
+# All that may stand after a matrix. Example: "\right).$". A prime only transposes it.
 _AFTER = re.compile(
     rf"(?: {_LAYOUT} | \\ (?: right | [bB]igg?r? ) [)\].] | [.,;:'] )*+", re.VERBOSE
 )
@@ -115,6 +119,7 @@ class _Matrix(NamedTuple):
 
     whole: _Span
     body: _Span
+    is_displayed: bool
 
 
 def without_latex(text: str) -> str:
@@ -132,8 +137,8 @@ def without_latex(text: str) -> str:
     done = 0  # the text up to here is rewritten
     limits = [matrix.whole.start for matrix in matrices[1:]] + [len(code)]
     for matrix, limit in zip(matrices, limits, strict=True):
-        start, name = _start_of_formula(code, _Span(done, matrix.whole.start))
-        end = _end_of_formula(code, _Span(matrix.whole.end, limit))
+        start, name = _start_of_formula(code, _Span(done, matrix.whole.start), matrix.is_displayed)
+        end = _end_of_formula(code, _Span(matrix.whole.end, limit), matrix.is_displayed)
         pieces.append(_MATH_MARK.sub("", text[done:start]))
         pieces.append(_line_ends(code, start, matrix.body.start))
         pieces.append(f"{name} = " if name else "")
@@ -166,6 +171,7 @@ def _not_understood(code: str, part: _Span, where: str) -> InputError:
 
 def _matrices(code: str) -> Iterator[_Matrix]:
     """Find each matrix's environment."""
+    marks = [mark.start() for mark in _DISPLAY_MARKS.finditer(code)]
     position = 0
     while beginning := _BEGINNING.search(code, position):
         name = beginning["name"]
@@ -180,7 +186,10 @@ def _matrices(code: str) -> Iterator[_Matrix]:
         if body_end < 0:
             raise _refusal(code, beginning.start(), f"{ending} is missing")
         position = body_end + len(ending)
-        yield _Matrix(_Span(beginning.start(), position), _Span(opening.end(), body_end))
+        marks_before = bisect(marks, beginning.start())
+        is_displayed = marks_before % 2 == 1 and marks_before < len(marks)
+        whole, body = _Span(beginning.start(), position), _Span(opening.end(), body_end)
+        yield _Matrix(whole, body, is_displayed)
 
 
 def _in_brackets(code: str, body: _Span) -> str:
@@ -233,18 +242,25 @@ def _refuse_products(code: str, matrices: list[_Matrix]) -> None:
             raise _refusal(code, second.whole.start, f"{fault} them")
 
 
-def _start_of_formula(code: str, before: _Span) -> tuple[int, str]:
+def _start_of_formula(code: str, before: _Span, is_displayed: bool) -> tuple[int, str]:
     """Check what comes before a matrix. Return where its formula starts, and its name if any."""
-    start = max((border.end for border in _borders(code, before)), default=before.start)
+    borders = list(_borders(code, before, is_displayed))
+    start = borders[-1].end if borders else before.start
     understood = _BEFORE.fullmatch(code, start, before.end)
+
+    # A left side changes no number, unless it goes on from an earlier matrix.
+    left_side = _LEFT_SIDE.match(code, start, before.end)
+    if understood is None and left_side is not None and (borders or before.start == 0):
+        start = left_side.end()
+        understood = _BEFORE.fullmatch(code, start, before.end)
     if understood is None:
         raise _not_beside_matrix(code, _Span(start, before.end), "before")
     return start, _NOT_OF_NAME.sub("", understood["name"] or "")
 
 
-def _end_of_formula(code: str, after: _Span) -> int:
+def _end_of_formula(code: str, after: _Span, is_displayed: bool) -> int:
     """Check what comes after a matrix, and return where its formula ends."""
-    border = next(_borders(code, after), None)
+    border = next(_borders(code, after, is_displayed), None)
     end = after.end if border is None else border.start
     understood = _AFTER.match(code, after.start, end)
     assert understood is not None  # it may be empty
@@ -260,12 +276,12 @@ def _not_beside_matrix(code: str, part: _Span, side: str) -> InputError:
     return _not_understood(code, part, f"{side} the matrix. {advice}")
 
 
-def _borders(code: str, part: _Span) -> Iterator[_Span]:
-    """Yield what ends a formula: each mark of display math, and each whole line of prose."""
+def _borders(code: str, part: _Span, is_displayed: bool) -> Iterator[_Span]:
+    """Yield what ends a formula: each mark of display math, and outside one each line of prose."""
     for piece in _DISPLAY_MARK_OR_LINE.finditer(code, *part):
         start, end = piece.span()
         is_whole_line = code[start - 1 : start] in ("", "\n") and code[end : end + 1] in ("", "\n")
-        if piece["mark"] or (is_whole_line and _is_prose(piece[0])):
+        if piece["mark"] or (not is_displayed and is_whole_line and _is_prose(piece[0])):
             yield _Span(start, end)
 
 
