@@ -15,9 +15,6 @@ import conicfact as cf
 from conicfact.cli.flags import parser
 
 ROOT = Path(__file__).parent.parent
-HINTS_UNREADABLE = {"Solution", "Solution.verify", "compare_solvers", "factorize", "solve"}
-HINTS_UNREADABLE |= {"plot.accuracy", "plot.performance_profile", "Certificate.to_frame"}
-HINTS_UNREADABLE |= {"Factorization.to_frame", "ExactFactorization.to_frame"}
 
 
 def layers():
@@ -112,5 +109,5 @@ def test_everything_public_shows_its_source_and_its_type_hints():
                 typing.get_type_hints(thing)
             except (NameError, TypeError):
                 faults.append(name)
-    assert set(faults) <= HINTS_UNREADABLE
+    assert faults == []
     assert typing.get_type_hints(cf.plot.section)["return"] is Axes

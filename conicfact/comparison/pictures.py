@@ -6,19 +6,17 @@ Both show the problems that the ranking counts, so the test of scaling is left o
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from conicfact.comparison import table
 from conicfact.comparison.table import Row, Runs, lacks_preset, marked, ranked_rows, setting_of
+from conicfact.core.hints import Axes
 from conicfact.core.inputs.limits import check_choice
 from conicfact.core.results import figure_style
 from conicfact.core.results.figure_style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from conicfact.core.runtime.disk import printable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The shared palette without its second blue, and with black, wine and olive added. The three lists
 # have coprime lengths, so that settings which share a colour differ in dashes and in marker.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from conicfact._pickling import stable_name
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import Labels, MatrixLike, Numbers, Objects
+from conicfact.core.hints import DataFrame
 from conicfact.core.inputs.limits import MAX_M, check_integer, check_m, check_time
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.lattice.separation import Plan, Plans, are_valid, plans_for, violators
@@ -23,9 +23,6 @@ from conicfact.core.results.result import VERIFY_SECONDS, Result
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import InputError, UndecidedError
 from conicfact.factoring.outcomes import Separator, Source
-
-if TYPE_CHECKING:
-    import pandas
 
 _SHOWN_WHOLE_D = 6  # a B up to this size is easy to read even with its rows of zeros
 _SAFE_ENTRY = 2**31  # the product of two smaller integers fits in an int64
@@ -99,7 +96,7 @@ class Certificate(Result):
         """
         return not self._faults(time_limit, A)
 
-    def to_frame(self) -> pandas.DataFrame:
+    def to_frame(self) -> DataFrame:
         """Return the whole of B as a pandas frame.
 
         Examples

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +11,11 @@ from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.svec import svec_size
 from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import Ints, Labels, MatrixLike, Numbers, Objects
+from conicfact.core.hints import DataFrame
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.lattice.box import has_repeats
 from conicfact.core.results import display, latex
 from conicfact.core.results.display import terms_as_frame
-
-if TYPE_CHECKING:
-    import pandas
 
 
 @stable_name
@@ -98,7 +95,7 @@ class ExactFactorization(display.Displayed):
         total = rational.weighted_sum(Z.T, alpha_numerators)
         return bool((total * A_denominator == A_numerators * alpha_denominator).all())
 
-    def to_frame(self) -> pandas.DataFrame:
+    def to_frame(self) -> DataFrame:
         """Return every term as a row of a pandas frame: the Fraction `alpha`, then the vector.
 
         Examples

@@ -9,7 +9,6 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from conicfact.core.arithmetic.spectrum import Interval
 from conicfact.core.arithmetic.svec import relative_residual, scaled_sum
 from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import EPS, Floats, Ints, Labels, Numbers
+from conicfact.core.hints import DataFrame
 from conicfact.core.inputs.limits import TOLERANCE, check_integer, check_m, check_time
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.lattice.separation import plans_for
@@ -49,10 +49,6 @@ from conicfact.factoring.within_rounding import (
     float_type_of,
     is_singular_within_rounding,
 )
-
-if TYPE_CHECKING:
-    import pandas
-
 
 EARLY_STOPS = ("time limit", "interrupted", "out of reach")
 STOP_REASONS = ("minimal", "found", *EARLY_STOPS)
@@ -273,7 +269,7 @@ class Factorization(Result):
         # The exact terms have other vectors, to which our float weights do not belong.
         return ShownTerms(exact.Z, exact.alpha.astype(float), exact.alpha)
 
-    def to_frame(self) -> pandas.DataFrame:
+    def to_frame(self) -> DataFrame:
         """Return every term as a row of a pandas frame.
 
         The columns are `alpha` and the variables. For exact input with exact weights, a last

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from conicfact.core.arithmetic.spectrum import require_definite
 from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import MatrixLike
+from conicfact.core.hints import SolverChoice
 from conicfact.core.inputs import limits
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.results.result import VERIFY_SECONDS
@@ -24,9 +24,6 @@ from conicfact.factoring.search.decider import SearchOptions
 from conicfact.factoring.search.diagonal_block import DiagonalBlock
 from conicfact.factoring.search.rounding_search import smaller_m_within_rounding
 from conicfact.factoring.search.schedule import find_least, find_within
-
-if TYPE_CHECKING:
-    from conicfact.core.solvers.running import SolverChoice
 
 METHODS = ("auto", "conic", "project", "deflate", "eliminate")
 OBJECTIVES = ("max_sum",)

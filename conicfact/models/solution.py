@@ -11,6 +11,7 @@ import numpy as np
 
 from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.types import Floats, Ints
+from conicfact.core.hints import Problem, deferred
 from conicfact.core.inputs.limits import check_time
 from conicfact.core.results import codec
 from conicfact.core.results.codec import Document
@@ -20,10 +21,11 @@ from conicfact.core.runtime.clock import Clock
 from conicfact.errors import InputError
 
 if TYPE_CHECKING:
-    import cvxpy as cp
-
     from conicfact.models.evidence import Evidence
     from conicfact.models.requirements import RequirementPair
+else:
+    Evidence = deferred("conicfact.models.evidence", "Evidence")
+    RequirementPair = deferred("conicfact.models.requirements", "RequirementPair")
 
 DECIDED = ("optimal", "infeasible", "unbounded")
 OPEN = ("time limit", "interrupted", "out of reach", "undecided")
@@ -168,7 +170,7 @@ class Solution(Result):
 
     def verify(
         self,
-        problem: cp.Problem | None = None,
+        problem: Problem | None = None,
         requirements: Iterable[RequirementPair] | None = None,
         *,
         time_limit: float | None = VERIFY_SECONDS,

@@ -12,14 +12,15 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from conicfact.core.arithmetic.svec import svec_size
+from conicfact.core.hints import SolverChoice
 from conicfact.core.runtime.clock import Clock, OutOfTime
-from conicfact.core.runtime.threads import quiet
+from conicfact.core.runtime.threads import muted, quiet
 from conicfact.core.solvers import cvxpy_internals
 from conicfact.core.solvers.ctrl_c import hearing_ctrl_c
 from conicfact.core.solvers.cvxpy_internals import ProblemData, RawAnswer
@@ -31,9 +32,6 @@ if TYPE_CHECKING:
     from cvxpy.reductions.solution import Solution
     from cvxpy.reductions.solvers.solver import Solver as SolverInterface
     from scipy.sparse import csc_array, csr_array
-
-# What a caller may pass as a solver: an installed one's name, or a custom cvxpy solver object.
-SolverChoice: TypeAlias = "str | SolverInterface"
 
 # cvxpy's statuses that come with values for the variables.
 WITH_NUMBERS = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
@@ -132,6 +130,8 @@ class Solver:
                 options = self.options_within(clock.left - reserve)
                 verbose = bool(options.pop("verbose", False))
                 solve = partial(chain.solve_via_data, problem, data, False, verbose, options)
+                if self.name == "SCS" and not verbose:  # it prints its warnings all the same
+                    solve = muted()(solve)
                 raw = hearing_ctrl_c(self.name, partial(with_own_scheduler, solve, options))
                 solved = time.perf_counter()
 

@@ -58,7 +58,7 @@ def test_threads_leave_blas_and_warnings_as_they_were():
         assert state() == before
 
 
-@pytest.mark.parametrize("options", [None], ids=["direct"])
+@pytest.mark.parametrize("options", [None, {"alpha": 1.5}], ids=["direct", "by cvxpy"])
 def test_what_scs_prints_unasked_is_dropped(options, monkeypatch, capsys):
     # Its real warnings depend on rounding. Its log leaves by the same route, and always comes.
     set_up = scs.SCS
