@@ -195,7 +195,6 @@ def bracket_of(point: Measured | None, dual: Measured | None) -> Bracket:
     is_zero = (
         point is not None
         and dual is not None
-        and _errors_cannot_gain(point)
         and abs(point.objective) <= _ZERO_OBJECTIVE * point.objective_terms
         and abs(dual.objective) <= _ZERO_OBJECTIVE * unit
         and -ROUNDING * unit <= bound <= 0

@@ -14,9 +14,13 @@ from conicfact.core.arithmetic.types import EPS
 from conicfact.models.accuracy_rule import Bracket, Measured
 from conicfact.models.scaling import Scaling
 
-_LARGEST_MISS = 1e-4  # of a row, in scaled units
-_LARGEST_RAY_MISS = 0.1  # the same, for a ray whose slope is 1
-_LARGEST_UNIT = 1e5  # of an optimum of zero, in scaled units
+# In scaled units the data are near 1, so the rule allows an honest point a miss of about 1e-6. This
+# leaves room for a scaling that is off by a factor of 100.
+_LARGEST_MISS = 1e-4
+# For a ray whose slope is 1. An inflated one misses by its whole slope, and an honest one by 1e-10.
+_LARGEST_RAY_MISS = 0.1
+# Of an optimum of zero, in scaled units. Rounding at this size is 1e-8, which a solver still sees.
+_LARGEST_UNIT = 1e5
 
 
 def is_inflated(point: Measured, scaling: Scaling) -> bool:

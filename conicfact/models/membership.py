@@ -32,6 +32,8 @@ from conicfact.factoring.upper.dominance import leaves_dominant
 from conicfact.models.cone_program import ConeRows
 from conicfact.models.standard_cones import semidefinite_move
 
+# The rule allows an error in proportion to the cuts' terms. Terms this many times their sum cost it
+# two of its six digits, and the engine's own sums stay far below that.
 _MOST_CANCELLATION = 100.0
 
 

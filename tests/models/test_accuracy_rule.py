@@ -154,3 +154,92 @@ def test_a_ray_whose_products_underflow_is_no_ray():
 )
 def test_convexity_of_the_quadratic_term(P, expected):
     assert is_semidefinite(tidy(np.array(P))) == expected
+
+
+# Each test below fails if one guard of the rule is taken out.
+
+
+def test_a_rays_slope_must_be_far_more_than_its_errors_explain():
+    # x₁ ≥ x₀ bounds the cost x₁ - x₀. The direction owes its slope to missing that by 1e-11.
+    program = inequalities([-1, 1], [[1, -1]], [0]).recession
+    direction = point(program, [1, 1 - 1e-11])
+    assert direction.error < 1e-10 and direction.objective < -1e-12
+    assert not direction.is_ray
+
+
+def test_a_steep_ray_may_not_have_a_points_error():
+    # x₁ = x₀ and x₁ = (1 + 1e-8)·x₀ leave only the origin.
+    A = [[1, -1], [-1, 1], [1 + 1e-8, -1]]
+    assert not point(inequalities([-1, 0], A, [0, 0, 0]).recession, [1, 1]).is_ray
+
+
+def test_a_point_that_misses_a_row_has_no_value_even_if_nothing_prices_that_row():
+    program = inequalities([1, 0], -np.eye(2), [-1, -1])
+    assert bracket_of(point(program, [1, 0.5]), None).value == np.inf
+
+
+@pytest.mark.parametrize("x", [1e-200, 1e200])
+def test_an_entry_whose_square_leaves_the_floats_is_refused(x):
+    assert point(inequalities([1], [[-1]], [0]), [x]).error == np.inf
+
+
+def test_a_row_that_overflows_is_refused():
+    assert point(inequalities([1], [[1e300]], [0]), [1e100]).error == np.inf
+
+
+def test_an_objective_that_overflows_is_refused():
+    assert point(inequalities([1e300], [[-1]], [0]), [1e100]).error == np.inf
+
+
+def test_the_charge_covers_multipliers_a_few_times_the_solvers_own():
+    measured = point(inequalities([3], [[-1]], [-1]), [1 - 1e-7])  # its true multiplier is 3
+    assert measured.objective + measured.charge(np.array([1.0])) >= 3
+
+
+def test_a_point_is_charged_at_its_own_multipliers_when_there_is_no_dual():
+    program = replace(inequalities([1], [[-1]], [-1e6 - 1]), offset=-1e6)
+    priced = Measured(program, Point(np.array([1e6 + 0.8]), np.array([1.0]), ()))
+    assert bracket_of(priced, None).value == np.inf
+
+
+def test_a_value_that_rounding_has_cost_its_digits_errs_on_the_safe_side():
+    # The optimum is 1e15 + 1/3 - 1e15, which floats see as 0.375 or as 0.25.
+    program = replace(inequalities([1], [[-3]], [-3e15 - 1]), offset=-1e15)
+    assert bracket_of(point(program, [1e15 + 0.25]), None).value >= 1 / 3
+
+
+def test_the_bound_never_passes_the_value():
+    # These multipliers claim a little too much, but their own charge is made at x = 0.
+    program = inequalities([1], [[-1]], [-1])
+    bracket = bracket_of(point(program, [1 - 1e-7]), dual(program, [0], [1]))
+    assert bracket.bound <= bracket.value - bracket.point_charge
+
+
+ZERO_AT_ONE = replace(inequalities([1], [[-1]], [-1]), offset=-1.0)  # minimize x - 1 with x ≥ 1
+
+
+def test_a_zero_needs_an_objective_within_a_few_roundings_of_zero():
+    assert not bracket_of(point(ZERO_AT_ONE, [1 + 5e-14]), dual(ZERO_AT_ONE, [1], [1])).is_zero
+
+
+def test_a_zero_needs_a_dual_objective_within_a_few_roundings_of_zero():
+    program = replace(inequalities([1], [[-1]], [-1 + 1e-13]), offset=-1.0)
+    assert not bracket_of(point(program, [1]), dual(program, [1], [1])).is_zero
+
+
+def test_a_zero_needs_a_bound_that_only_rounding_has_lowered():
+    # The residual of 1e-7 on the second variable does not show in the dual objective.
+    program = replace(inequalities([1, 1], -np.eye(2), [-1, 0]), offset=-1.0)
+    assert not bracket_of(point(program, [1, 0]), dual(program, [1, 1], [1, 1 + 1e-7])).is_zero
+
+
+def test_an_optimum_that_is_shown_to_be_positive_is_no_zero():
+    x = 1 + 6e-15
+    program = replace(inequalities([1], [[-1]], [-x]), offset=-1.0)
+    bracket = bracket_of(point(program, [x]), dual(program, [x], [1]))
+    assert bracket.bound > 0 and not bracket.is_zero
+
+
+def test_the_bracket_of_a_zero_holds_zero():
+    bracket = bracket_of(point(ZERO_AT_ONE, [1 - 2e-16]), dual(ZERO_AT_ONE, [1], [1]))
+    assert bracket.is_zero and bracket.bound <= 0 <= bracket.value

@@ -11,7 +11,9 @@ from conicfact.core.runtime.clock import Clock
 from conicfact.models.accuracy_rule import Measured, Point, bracket_of, dual_point
 from conicfact.models.cone_program import ConeProgram, ConeRows, Kind, tidy, zero_matrix
 from conicfact.models.evidence import Evidence
+from conicfact.models.inflation import is_inflated, is_inflated_ray
 from conicfact.models.membership import CutSum, EnumeratedCut, SplitCuts
+from conicfact.models.scaling import find_scaling
 
 pytestmark = pytest.mark.usefixtures("fake_time")
 in_any_units = pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
@@ -41,16 +43,36 @@ def test_a_huge_farkas_vector_does_not_rule_out_a_feasible_model(unit):
 
 
 @in_any_units
-def test_huge_multipliers_do_not_make_an_optimum_count_as_zero(unit):
-    bare = inequalities([1, 0], [[-1, 0], [0, 1], [0, -1]], [unit, unit, -unit])  # t ≥ -1, z = 1
+@pytest.mark.parametrize(("low", "size"), [(1, 1e15), (1e-5, 1e10)])
+def test_huge_multipliers_do_not_make_an_optimum_count_as_zero(unit, low, size):
+    A = [[-1, 0], [0, 1], [0, -1], [1, -1]]  # -low ≤ t ≤ z = 1
+    bare = inequalities([1, 0], A, [low * unit, unit, -unit, 0])
     program, x = bare.program, np.array([0, unit])
-    point = Point(x, np.zeros(3), ())
-    dual = dual_point(program, x, np.array([1, 1e15, 1e15]), ())
+    point = Point(x, np.zeros(4), ())
+    dual = dual_point(program, x, np.array([1, size, size, 0]), ())
     assert bracket_of(Measured(program, point), Measured(program.dual, dual)).is_zero
     assert replace(bare, point=point, dual=dual).verdict is None
 
 
-@pytest.mark.parametrize(("weights", "expected"), [((1e16, 1e16), False), ((1e16, 0.0), True)])
+def test_a_huge_point_is_refused_even_if_its_errors_round_to_zero():
+    program = inequalities([0, 0], [[1, -1], [-1, 0]], [0, -1]).program
+    point = Measured(program, Point(np.full(2, 1e17), np.zeros(2), ()))
+    assert point.error == 0 and is_inflated(point, find_scaling(program))
+
+
+def test_a_huge_ray_is_refused_even_if_its_errors_round_to_zero():
+    program = inequalities([0, 0, -1], [[1, -1, 0], [0, 0, -1]], [1, 1]).program
+    ray = Measured(program.recession, Point(np.array([1e17, 1e17, 1]), np.zeros(2), ()))
+    assert ray.is_ray and is_inflated_ray(ray, find_scaling(program))
+
+
+def test_a_ray_proves_nothing_beside_a_point_that_is_not_feasible():
+    bare = inequalities([0, -1], [[1, 0], [-1, 0], [0, -1]], [1, -1 - 1e-5, 0])
+    point, ray = (Point(np.array(x), np.zeros(3), ()) for x in ([1.0, 0], [0, 1.0]))
+    assert replace(bare, point=point, ray=ray).verdict is None
+
+
+@pytest.mark.parametrize(("weights", "expected"), [((1e6, 1e6 - 1), False), ((1e16, 0.0), True)])
 def test_cuts_may_not_cancel(weights, expected):
     cone = ConeRows(Kind.SUMS, 3, vectors=np.array([[1, 1], [1, -1]]))
     C = np.array([[1, 0], [0, -1]], dtype=object)  # it is zero on both vectors
