@@ -52,6 +52,8 @@ def _rewritten(node: _Node, done: dict[int, cp.Expression]) -> _Node:
     args = [done.get(id(part), part) for part in parts]
     if isinstance(node, cp.atoms.QuadForm) and not node.is_constant() and args[1].is_real():
         return _quadratic_form(*args)
+    if isinstance(node, cp.atoms.Power) and node.p.value == 0:
+        return cp.Constant(np.ones(node.shape))  # cvxpy would compile a single 1, in any shape
     if isinstance(node, cp.atoms.PowerApprox) and not node.is_constant():
         exponent = float(node.p.value)
         if cp.power(args[0], exponent, node.max_denom).approx_error > EPS * abs(exponent):
@@ -91,5 +93,6 @@ def _root_if_nearly_singular(Q: Floats) -> Floats | None:
     values, axes = np.linalg.eigh(Q / np.outer(roots, roots))
     if values[0] >= _NEARLY_SINGULAR * values[-1]:
         return None
-    is_real = values > 4 * EPS * values[-1] * np.sqrt(len(Q))
-    return np.sqrt(values[is_real])[:, None] * axes.T[is_real] * roots
+    # Random errors of a few units in the last place move an eigenvalue by about √n times as much.
+    is_above_rounding = values > 4 * EPS * values[-1] * np.sqrt(len(Q))
+    return np.sqrt(values[is_above_rounding])[:, None] * axes.T[is_above_rounding] * roots

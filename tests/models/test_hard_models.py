@@ -319,4 +319,12 @@ def test_a_slight_slope_is_followed_to_a_far_limit(slope):
     x, y = cp.Variable(2)
     cost = 1 + slope
     found = cf.solve(cp.Problem(cp.Minimize(x - cost * y), [x - y >= 1, y >= 0, y <= 1e11]))
-    assert found.bound <= 1 - (cost - 1) * 1e11 <= found.value + 1e-4
+    # A proof takes the cost for the decimal that it looks like, and floats take it as it is stored.
+    optimum = 1 - (slope if found.proof else cost - 1) * 1e11
+    assert found.bound <= optimum * (1 - 1e-15) and optimum <= found.value + 1e-4
+
+
+def test_a_power_of_zero_is_one_in_every_entry():
+    t, y = cp.Variable(), cp.Variable(2)
+    found = cf.solve(cp.Problem(cp.Minimize(t), [t >= cp.sum(cp.power(y, 0))]))
+    assert found.value == pytest.approx(2)
