@@ -139,6 +139,10 @@ class ConditionCone(Cone):
         clipped = _clip_spectrum(eigenvalues, float(present_value(self.c)))
         return _from_eigenvalues(clipped, vectors, self.c)
 
+    @property
+    def _typed_numbers(self) -> tuple[Fraction, ...]:
+        return (self.c,) if isinstance(self.c, Fraction) else ()
+
     def _constraints(self, expr: Expression) -> ConeConstraints:
         above_floor, below_ceiling = in_condition_cone(expr, for_cvxpy(self.c))
         B = multiplier(above_floor) - multiplier(below_ceiling)
@@ -244,6 +248,10 @@ class ConditionDual(DualCone):
             negative_weight = -c * float(eigenvalues[negative].sum())
             eigenvalues[negative] *= max(0.0, 1 - 2 * shortfall / negative_weight)
         return _from_eigenvalues(eigenvalues, vectors, self.c)
+
+    @property
+    def _typed_numbers(self) -> tuple[Fraction, ...]:
+        return (self.c,) if isinstance(self.c, Fraction) else ()
 
     def _constraints(self, expr: Expression) -> ConeConstraints:
         semidefinite, traces = in_condition_dual(expr, for_cvxpy(self.c))

@@ -382,6 +382,16 @@ class Cone(ABC):
     def _require_writable(self) -> None:  # noqa: B027 (only the cones of vectors refuse)
         """Raise InputError if the cone is too large to write out."""
 
+    @property
+    def _is_semidefinite(self) -> bool:
+        """Whether it is the semidefinite cone."""
+        return False
+
+    @property
+    def _typed_numbers(self) -> tuple[Fraction, ...]:
+        """The exact numbers that define it, which its cvxpy constraints hold as floats."""
+        return ()
+
     def _as_block(self) -> ConeRows | None:
         """Describe a cone of integer vectors, or its dual, for `solve`; None for any other cone."""
         return None

@@ -72,6 +72,10 @@ class SemidefiniteCone(ClosedFormCone):
         eigenvalues, vectors = np.linalg.eigh(X)
         return (vectors * np.maximum(eigenvalues, 0)) @ vectors.T
 
+    @property
+    def _is_semidefinite(self) -> bool:
+        return True
+
     def _constraints(self, expr: cp.Expression) -> ConeConstraints:
         semidefinite = expr >> 0
         return ConeConstraints([semidefinite], multiplier(semidefinite))

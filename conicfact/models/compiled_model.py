@@ -157,7 +157,7 @@ class CompiledModel:
             self.expressions.append(expression)
             if own.asymmetry is not None:
                 places, differences = arrays.equated_to(own.asymmetry)
-                real = _beyond_rounding(differences, expression, own.d)
+                real = beyond_rounding(differences, expression, own.d)
                 rows = rows - selection(places, len(is_kept)).T @ (real - differences)
                 is_kept[places] = np.diff(real.indptr) > 0
 
@@ -210,7 +210,7 @@ class CompiledModel:
                 for dual in constraint.dual_variables:
                     store_value(dual, None)
         for own in self._marked:
-            own.pass_on_values()
+            own.requirement.take_values(own.symmetry, own.written, own.stand_in)
 
     def to_cvxpy(self, x: Floats, y: Floats) -> CvxpySolution:
         """Have cvxpy turn two vectors into the values of variables and of duals."""
@@ -250,28 +250,6 @@ class _Marked:
             self.written += requirement.cone._constraints(unpacked(self.stand_in, self.d))
         self.constraints = [*self.symmetry, *self.written, svec(given) == self.entries]
 
-    def pass_on_values(self) -> None:
-        """Give the caller's own copy of these constraints their duals, and their variables."""
-        theirs = self.requirement
-        pairs = list(zip(self.symmetry, theirs.symmetry, strict=False))
-        leaves: list[tuple[cp.Variable, cp.Variable]] = []
-        if self.written and theirs.written:
-            pairs += zip(self.written, theirs.written, strict=True)
-            own = _added_variables(self.written, self.stand_in)
-            leaves += zip(own, _added_variables(theirs.written, theirs.given), strict=True)
-        for solved, held in pairs:
-            leaves += zip(solved.dual_variables, held.dual_variables, strict=True)
-        for source, target in leaves:
-            store_value(target, source.value)
-
-
-def _added_variables(
-    constraints: Sequence[cp.Constraint], expr: cp.Expression
-) -> list[cp.Variable]:
-    """List the variables that a cone has added to an expression, in the order it made them."""
-    added = {variable for own in constraints for variable in own.variables()} - {*expr.variables()}
-    return sorted(added, key=lambda variable: variable.id)
-
 
 class _Arrays:
     """What cvxpy has compiled, with the rows b - Ax as one finite matrix [-A, b]."""
@@ -308,7 +286,7 @@ class _Arrays:
         return places, tidy(selection(own, self.rows.shape[1]) - self.rows[places])
 
 
-def _beyond_rounding(
+def beyond_rounding(
     differences: sparse.csr_array, symmetric: sparse.csr_array, d: int
 ) -> sparse.csr_array:
     """Return those coefficients of Xᵢⱼ - Xⱼᵢ that rounding does not explain.

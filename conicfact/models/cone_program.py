@@ -12,6 +12,7 @@ product of two such blocks is tr(XY).
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
@@ -79,6 +80,11 @@ class ConeRows:
         i, j = np.triu_indices(self.d)
         return np.flatnonzero(i == j)
 
+    @property
+    def dual(self) -> ConeRows:
+        """The cones that hold the multipliers, in the program's dual."""
+        return replace(self, kind=_DUAL_KINDS.get(self.kind, self.kind))
+
     def equals(self, other: ConeRows) -> bool:
         """Return whether the two are the same cones."""
         own = (self.kind, self.size, self.count, self.power, self.m)
@@ -87,6 +93,17 @@ class ConeRows:
         if self.vectors is None or other.vectors is None:
             return self.vectors is other.vectors
         return np.array_equal(self.vectors, other.vectors)
+
+
+def layout_of(cones: Sequence[ConeRows]) -> list[tuple[ConeRows, slice]]:
+    """Pair each group of cones with its rows, when the groups follow one another."""
+    layout = []
+    first = 0
+    for cone in cones:
+        end = first + cone.size * cone.count
+        layout.append((cone, slice(first, end)))
+        first = end
+    return layout
 
 
 class Pivots(NamedTuple):
@@ -114,13 +131,7 @@ class ConeProgram:
     @cached_property
     def layout(self) -> list[tuple[ConeRows, slice]]:
         """Each group of cones, with its rows."""
-        layout = []
-        first = 0
-        for cone in self.cones:
-            end = first + cone.size * cone.count
-            layout.append((cone, slice(first, end)))
-            first = end
-        return layout
+        return layout_of(self.cones)
 
     @cached_property
     def blocks(self) -> list[tuple[ConeRows, slice]]:
@@ -200,7 +211,7 @@ class ConeProgram:
         cones = [ConeRows(Kind.ZERO, 1, len(self.c))]
         for cone in self.cones:
             if cone.kind != Kind.ZERO:  # the multipliers of equations are free
-                cones.append(replace(cone, kind=_DUAL_KINDS.get(cone.kind, cone.kind)))
+                cones.append(cone.dual)
         rows = sparse.block_array([[self.transposed_A, curvature], [-self.to_dual_cones, None]])
         no_curvature = zero_matrix(len(self.b), len(self.b))
         return ConeProgram(
@@ -255,13 +266,15 @@ class ConeProgram:
             cones=tuple(cones),
         )
 
-    def equals(self, other: ConeProgram) -> bool:
+    def equals(self, other: ConeProgram, tolerance: float = _SAME) -> bool:
         """Return whether the two are the same, but for rounding and for equations 0 = 0."""
         own, theirs = self._without_empty_equations(), other._without_empty_equations()
         if own.A.shape != theirs.A.shape or len(own.cones) != len(theirs.cones):
             return False
         names = ("A", "b", "P", "c", "offset")
-        same_data = all(are_close(getattr(own, name), getattr(theirs, name)) for name in names)
+        same_data = all(
+            are_close(getattr(own, name), getattr(theirs, name), tolerance) for name in names
+        )
         return same_data and all(map(ConeRows.equals, own.cones, theirs.cones))
 
     def _without_empty_equations(self) -> ConeProgram:
@@ -315,9 +328,13 @@ def _are_interior(cone: ConeRows, points: Floats) -> Bools:
     return np.zeros(len(points), dtype=bool)
 
 
-def are_close(own: sparse.csr_array | Floats | float, other: sparse.csr_array | Floats) -> bool:
+def are_close(
+    own: sparse.csr_array | Floats | float,
+    other: sparse.csr_array | Floats,
+    tolerance: float = _SAME,
+) -> bool:
     """Return whether two arrays of one shape agree in each entry, as on two machines."""
-    excess = abs(own - other) - _SAME * abs(own)
+    excess = abs(own - other) - tolerance * abs(own)
     if sparse.issparse(excess):
         excess = excess.data
     return bool(np.all(excess <= 0))

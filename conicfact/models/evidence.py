@@ -48,6 +48,15 @@ class Evidence:
 
     __getstate__ = fields_only
 
+    def without_vectors(self) -> Evidence:
+        """Return the model alone, which claims nothing."""
+        return Evidence(self.program, self.sense, self.block_of_requirement, self.lifts)
+
+    @property
+    def has_vectors(self) -> bool:
+        """Whether it can support any claim."""
+        return any(one is not None for one in (self.point, self.dual, self.farkas, self.ray))
+
     @cached_property
     def bracket(self) -> Bracket:
         """The value and the bound that hold, for the program's own objective."""
@@ -63,16 +72,15 @@ class Evidence:
             return "infeasible"
         if self.ray is None:
             return "optimal" if self.bracket.relative_gap <= ACCURACY else None
-        is_feasible = self._measured(self.point) is not None
+        point = self._measured(self.point)
+        is_feasible = point is not None and point.error <= ACCURACY
         return "unbounded" if is_feasible and self._is_ray(self.ray) else None
 
     def _measured(self, point: Point | None, is_dual: bool = False) -> Measured | None:
-        """Measure a point of the program or of its dual. Return None unless it passes."""
+        """Measure a point of the program or of its dual. Return None if it is inflated."""
         if point is None:
             return None
         measured = Measured(self.program.dual if is_dual else self.program, point)
-        if not measured.error <= ACCURACY:
-            return None
         scalings = self._scalings(is_dual)
         return None if all(is_inflated(measured, units) for units in scalings) else measured
 
@@ -169,6 +177,8 @@ class Evidence:
 
     def _holds_for(self, program: ConeProgram) -> bool:
         """Try the claims on a near copy of the program. Where data cancel, near is not enough."""
+        if self.program.equals(program, tolerance=0):
+            return True
         theirs = replace(self, program=program)
         room = ROUNDING * self.bracket.unit
         return theirs.verdict == self.verdict and all(

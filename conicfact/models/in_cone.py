@@ -177,6 +177,12 @@ def _cone_of(part: Canonical) -> InCone | None:
     return getattr(part, _POINTER, None)
 
 
+def has_rounded_vectors(constraint: cp.Constraint) -> bool:
+    """Return whether a constraint writes out a cone's vectors, which it scales to length 1."""
+    inside = _cone_of(constraint)
+    return inside is not None and inside.listed.Z is not None
+
+
 def _separable_cones(problem: cp.Problem) -> list[InCone]:
     """List in order the cones that are in the problem whole, and whose parts nothing else uses.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import cvxpy as cp
@@ -13,6 +14,7 @@ from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import Floats, MatrixLike
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.runtime.clock import Clock
+from conicfact.core.solvers.cvxpy_internals import store_value
 from conicfact.errors import InputError
 from conicfact.models.cone_program import ConeRows
 from conicfact.models.membership import Membership
@@ -34,6 +36,14 @@ class ModelCone(Protocol):
     @property
     def _surrounds_identity(self) -> bool:
         """Whether I is in its interior."""
+
+    @property
+    def _is_semidefinite(self) -> bool:
+        """Whether it is the semidefinite cone."""
+
+    @property
+    def _typed_numbers(self) -> tuple[Fraction, ...]:
+        """The exact numbers that define it, which its cvxpy constraints hold as floats."""
 
     def _as_block(self) -> ConeRows | None:
         """Describe a cone of integer vectors, or its dual; None for any other cone."""
@@ -64,6 +74,33 @@ class Requirement:
     cone: ModelCone
     written: Sequence[cp.Constraint] = ()  # the cone's constraints, if the caller holds a copy
 
+    def take_values(
+        self,
+        symmetry: Sequence[cp.Constraint],
+        written: Sequence[cp.Constraint],
+        stand_in: cp.Expression,
+    ) -> None:
+        """Give the caller's constraints the duals and the variables of a copy that was solved.
+
+        In that copy, the cone's constraints were written on a stand-in for the expression.
+        """
+        pairs = list(zip(symmetry, self.symmetry, strict=False))
+        leaves: list[tuple[cp.Variable, cp.Variable]] = []
+        if written and self.written:
+            pairs += zip(written, self.written, strict=True)
+            own = added_variables(self.written, self.given)
+            leaves += zip(added_variables(written, stand_in), own, strict=True)
+        for solved, held in pairs:
+            leaves += zip(solved.dual_variables, held.dual_variables, strict=True)
+        for source, target in leaves:
+            store_value(target, source.value)
+
+
+def added_variables(constraints: Sequence[cp.Constraint], expr: cp.Expression) -> list[cp.Variable]:
+    """List the variables that a cone has added to an expression, in the order it made them."""
+    added = {variable for own in constraints for variable in own.variables()} - {*expr.variables()}
+    return sorted(added, key=lambda variable: variable.id)
+
 
 def as_requirement(given: object, cone: ModelCone) -> Requirement:
     """Check that an expression can be put in a cone."""
@@ -75,13 +112,14 @@ def as_requirement(given: object, cone: ModelCone) -> Requirement:
         raise InputError("the cones hold real matrices, and this expression is complex")
     if not expr.is_affine():
         raise InputError("only an affine expression can be put in a cone")
-    if d == 1 or _is_known_symmetric(expr):
+    if d == 1 or is_known_symmetric(expr):
         return Requirement(expr, expr, [], cone)
     i, j = np.triu_indices(d, 1)
     return Requirement(expr, (expr + expr.T) / 2, [expr[i, j] == expr[j, i]], cone)
 
 
-def _is_known_symmetric(expr: cp.Expression) -> bool:
+def is_known_symmetric(expr: cp.Expression) -> bool:
+    """Return whether cvxpy takes the expression to be symmetric."""
     try:
         return bool(expr.is_symmetric())
     except (AttributeError, TypeError, ValueError):  # cvxpy cannot test some sparse constants

@@ -12,10 +12,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
+from conicfact.core.runtime.threads import quiet
 from conicfact.errors import MissingExtra
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from cvxpy.atoms.atom import Atom
     from cvxpy.reductions.solvers.solver import Solver as SolverInterface
 
 # The arrays that cvxpy compiles. Their keys and their types depend on the solver.
@@ -113,6 +115,15 @@ def objective_offset(inverse: Sequence[Mapping[str, float]]) -> float:
         return float(inverse[-1]["offset"])
 
 
+def epigraph_of(atom: Atom) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """Return what cvxpy compiles in the place of a nonlinear atom, and the constraints on that."""
+    with _needed_for("an exact proof", "reductions.dcp2cone.canonicalizers.CANON_METHODS"):
+        from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+
+        rule = CANON_METHODS[type(atom)]
+    return rule(atom, atom.args)
+
+
 def store_value(variable: cp.Expression, value: object) -> None:
     """Set a variable's value, which cvxpy then neither checks nor projects."""
     with _needed_for("reading a model's solution", "Variable.save_value"):
@@ -142,7 +153,8 @@ def store_outcome(
     with _needed_for("setting a problem's status", "problems.problem.SolverStats"):
         from cvxpy.problems.problem import SolverStats
 
-    values = {variable.id: variable.value for variable in problem.variables()}
+    with quiet():  # cvxpy frowns on reading a sparse variable's value as a dense array
+        values = {variable.id: variable.value for variable in problem.variables()}
     duals = {constraint.id: constraint.dual_value for constraint in problem.constraints}
     fields = {
         "_status": status,
