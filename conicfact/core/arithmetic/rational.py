@@ -13,11 +13,12 @@ from fractions import Fraction
 from typing import cast
 
 import numpy as np
-from flint import fmpq_mat, fmpz_mat
+from flint import fmpq_mat, fmpz_mat, nmod_mat
 
 from conicfact.core.arithmetic.types import EPS, LARGEST_EXACT_INTEGER, Floats, Numbers, Objects
 from conicfact.core.runtime.clock import Clock
 
+_PRIME = 2**61 - 1  # it fits a machine word, and is too large to divide a minor by chance
 _INT64_ROOM = 2**62  # a sum below this is safe in int64
 
 # Below these, underflow could spoil the error bound of Cholesky's method, and the whitening.
@@ -105,6 +106,16 @@ def solve(matrix: Numbers, right: Numbers) -> tuple[Objects, int]:
     solution = cast(fmpq_mat, to_flint(matrix).solve(to_flint(right)))
     numerators, denominator = solution.numer_denom()
     return from_flint(numerators), int(denominator)
+
+
+def independent_columns(matrix: fmpz_mat) -> list[int]:
+    """List each column that is independent of the earlier ones, modulo a large prime.
+
+    These are then independent over the rationals too. Only by a rare chance is one of them missed.
+    """
+    echelon, rank = nmod_mat(matrix, _PRIME).rref()
+    columns = iter(range(matrix.ncols()))
+    return [next(j for j in columns if echelon[i, j] != 0) for i in range(rank)]
 
 
 def quadratic_values(B: Objects, vectors: Numbers) -> Numbers:
