@@ -16,12 +16,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicfact.core.arithmetic.types import Bools, Floats, Ints
+from conicfact.core.arithmetic.types import Bools, Ints
 from conicfact.core.runtime.clock import Clock, OutOfTime
 from conicfact.core.solvers.running import Solver
 from conicfact.models.accuracy_rule import Point
 from conicfact.models.cone_program import ConeProgram, Kind
-from conicfact.models.engine.approximations import Solved
+from conicfact.models.engine.approximations import Iterate, Solved
 from conicfact.models.engine.backends import Outcome
 from conicfact.models.engine.blocks import Block
 from conicfact.models.engine.column_generation import MasterFailed
@@ -39,14 +39,21 @@ _CORRECTIONS = 2
 class Engine:
     """One solve of one compiled model."""
 
-    def __init__(self, bare: Evidence, solver: Solver | None, seed: int, clock: Clock) -> None:
+    def __init__(
+        self,
+        bare: Evidence,
+        solver: Solver | None,
+        seed: int,
+        clock: Clock,
+        scaling: Scaling | None = None,
+    ) -> None:
         self.bare = bare  # the model, with no vectors yet
         self.program = bare.program
         self.clock = clock
         self.chooser = SolverChooser(solver)
-        self.best = Incumbents(self.program, find_scaling(self.program))
+        self.best = Incumbents(self.program, scaling or find_scaling(self.program))
         self.all_rounds: list[Rounds] = []
-        self._rough_solution: Floats | None = None  # the x of the model's last master
+        self.rough_solution: Iterate | None = None  # of the model's last master, unchecked
 
         self.blocks = []
         for number, (cone, _) in enumerate(self.program.blocks):
@@ -75,16 +82,19 @@ class Engine:
         """The vectors of each block's restricted master."""
         return tuple(block.columns.vectors for block in self.blocks)
 
-    def solve(self) -> tuple[str, Evidence]:
+    def solve(self, is_thorough: bool = True) -> tuple[str, Evidence]:
         """Work until the model is decided, the time is over, or nothing more can be done.
 
-        Return why it stopped, for use if the evidence proves no status.
+        Return why it stopped, for use if the evidence proves no status. Unless it is thorough,
+        it leaves out the last attempt, on a first-order solver, which takes most of the time.
         """
         self.clock.caption = self.describe
         try:
             self.clock.check()
             self._offer_zeros()
             for scaling, way in self._attempts():
+                if way is Way.FIRST_ORDER and not is_thorough:
+                    break
                 self.chooser.way = way
                 self.best.rescale(scaling)
                 self._decide()
@@ -113,8 +123,8 @@ class Engine:
         # An optimum that is small beside the data is lost in a solver's tolerances. The difference
         # from a rough solution is a model of its own, in which it is not.
         for _ in range(_CORRECTIONS):
-            if self._rough_solution is not None:
-                x, earlier = self._rough_solution, self.best.scaling
+            if self.rough_solution is not None:
+                x, earlier = self.rough_solution.x, self.best.scaling
                 yield scaling_for_correction(self.program, x, earlier), Way.USUAL
 
         # The first scaling took each limit to be loose, but the optimum may lie on one.
@@ -146,9 +156,7 @@ class Engine:
     def _optimize(self) -> Outcome | None:
         """Narrow the model's bracket. If its master has no optimum, return the solver's word."""
         failed = self._run(self.best)
-        latest = self.all_rounds[-1].centres.latest
-        if latest is not None:
-            self._rough_solution = latest.x
+        self.rough_solution = self.all_rounds[-1].centres.latest or self.rough_solution
         if failed is None:
             return None
 
