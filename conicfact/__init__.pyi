@@ -39,7 +39,8 @@ from conicfact.factoring.fields.field import TensorStatus as TensorStatus
 from conicfact.files.load import load as load
 from conicfact.files.read_matrix import read_matrix as read_matrix
 from conicfact.files.read_problem import read_problem as read_problem
-from conicfact.models.solution import Part as Part
+from conicfact.models.exact.proof import Proof as Proof
+from conicfact.models.part import Part as Part
 from conicfact.models.solution import Solution as Solution
 from conicfact.models.solve import solve as solve
 from conicfact.paper.audit import Audit as Audit

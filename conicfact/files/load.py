@@ -32,6 +32,9 @@ if that negates a maximization. A symmetric matrix takes the rows of its svec.
 - `point`, `ray`, `dual` and `farkas`: the vectors that the status rests on. In each, `blocks` says
   why a block's rows, or its multipliers, are in their cone. That is `vectors` and `weights`, or
   `split_cuts` and `enumerated_cuts` with a semidefinite remainder.
+
+A solution's `proof` holds the model once more, in rationals, with exact vectors. `referee.py`
+describes its fields. `obstacle` says why the status is not proved, if a proof was sought.
 """
 
 from __future__ import annotations
@@ -181,7 +184,14 @@ def _from_3_to_4(document: Document) -> Document:
     return document
 
 
-_STEPS = (_from_1_to_2, _from_2_to_3, _from_3_to_4)  # in order, starting from format 1
+def _from_4_to_5(document: Document) -> Document:
+    """Format 5 added an exact proof to a solution, and the reason for having none."""
+    if document["kind"] != "solution":
+        return document
+    return document | {"proof": None, "obstacle": ""}
+
+
+_STEPS = (_from_1_to_2, _from_2_to_3, _from_3_to_4, _from_4_to_5)  # in order, from format 1
 
 
 def migrated(document: Document) -> Document:

@@ -1,7 +1,8 @@
 """One solve from start to end: compile, run the engine, and report in the caller's own terms.
 
 The engine's claims are about the compiled model. Before they are passed on, the point is tried once
-more on the objective and the nonlinear inequalities as the caller wrote them.
+more on the objective and the nonlinear inequalities as the caller wrote them. Then
+`arbitration.py` decides whether they need an exact proof.
 """
 
 from __future__ import annotations
@@ -18,23 +19,19 @@ from conicfact.core.runtime.threads import one_thread, quiet
 from conicfact.core.solvers.cvxpy_internals import store_outcome
 from conicfact.core.solvers.running import Solver
 from conicfact.models.accuracy_rule import ACCURACY, ROUNDING, Measured
+from conicfact.models.arbitration import arbitrated
 from conicfact.models.compiled_model import CompiledModel, compile_seconds
-from conicfact.models.cone_program import Kind
 from conicfact.models.engine.engine import Engine
 from conicfact.models.evidence import Evidence
+from conicfact.models.exact.guesses import EngineSettings
 from conicfact.models.final_point import moved_into_cones
+from conicfact.models.part import Part
+from conicfact.models.reasons import reason_for
 from conicfact.models.requirements import Requirement
-from conicfact.models.solution import Part, Solution
+from conicfact.models.solution import DECIDED, Solution
 
 _CONSTRAINT_SLACK = 10  # an atom's value gathers the errors of several compiled rows
 _NEARLY_OPTIMAL = 1e-4  # the largest relative gap that cvxpy is told is "optimal_inaccurate"
-
-_DECIDED = {
-    "optimal": "a feasible point and a dual solution agree to 1e-6",
-    "infeasible": "a Farkas vector rules out every point",
-    "unbounded": "there is a feasible point, and a ray along which the objective improves for ever",
-}
-_CONTINUE = "In Python, solve(start=...) goes on from this solution"
 
 
 def solve_model(
@@ -44,10 +41,12 @@ def solve_model(
     seed: int,
     clock: Clock,
     start: Solution | None = None,
+    exact: bool = False,
 ) -> Solution:
     """Solve a convex problem with each expression in its cone, and set the problem's values."""
     solver_name = "CLARABEL" if solver is None else solver.name  # if no master gets solved
     error = ""
+    sign = None
     if compile_seconds(requirements) > max(clock.left, 0.1):
         bound = math.inf if isinstance(problem.objective, cp.Maximize) else -math.inf
         parts = (Part(),) * len(requirements)
@@ -60,21 +59,37 @@ def solve_model(
                 engine.start_from(start)
             stopped, evidence = engine.solve()
             evidence = _handed_over(evidence, model, requirements)
+            in_floats = Solution(
+                evidence.verdict or stopped,
+                *evidence.ends,
+                parts=tuple(Part(*evidence.part(place)) for place in range(len(requirements))),
+                solver=engine.solver_name or solver_name,
+                rounds=engine.rounds,
+                time=0.0,
+                _evidence=evidence,
+                _all_vectors=engine.all_vectors,
+            )
+            settings = EngineSettings(
+                solver, seed, clock, in_floats, may_pivot=exact or solver is None
+            )
+            solution, sign = arbitrated(problem, requirements, exact, settings)
         error = engine.chooser.error
-        solution = Solution(
-            evidence.verdict or stopped,
-            *evidence.ends,
-            parts=tuple(Part(*evidence.part(place)) for place in range(len(requirements))),
-            solver=engine.solver_name or solver_name,
-            rounds=engine.rounds,
-            time=0.0,
-            _evidence=evidence,
-            _all_vectors=engine.all_vectors,
-        )
-    reason = reason_for(solution, solver, clock.limit, error)
+
+        # An ill-posed model's variables keep the solver's point, though nothing is claimed of it.
+        lacks_point = solution.status not in DECIDED and not _has_values(problem, requirements)
+        if sign and lacks_point and (rough := evidence.point or engine.rough_solution):
+            model.set_values(rough.x, rough.y)
+    reason = reason_for(solution, solver, clock.limit, error, sign)
     solution = replace(solution, time=clock.elapsed, reason=reason)
-    _tell_cvxpy(problem, solution)
+    _tell_cvxpy(problem, solution, sign is not None and _has_values(problem, requirements))
     return solution
+
+
+def _has_values(problem: cp.Problem, requirements: Sequence[Requirement]) -> bool:
+    """Return whether the model's variables hold a point."""
+    holders = [problem, *(requirement.given for requirement in requirements)]
+    with quiet():
+        return all(own.value is not None for holder in holders for own in holder.variables())
 
 
 def _handed_over(
@@ -123,67 +138,14 @@ def _excess(inequality: cp.Constraint) -> cp.Expression:
     return left - right
 
 
-def _tell_cvxpy(problem: cp.Problem, solution: Solution) -> None:
+def _tell_cvxpy(problem: cp.Problem, solution: Solution, has_doubtful_point: bool) -> None:
     """Set `problem.status`, `.value`, `.solution` and `.solver_stats`, as a solve by cvxpy does."""
-    if solution.status in _DECIDED:  # cvxpy has the same three words
+    if solution.status in DECIDED:  # cvxpy has the same three words
         status = solution.status
     elif solution.status != "undecided":
         status = cp.USER_LIMIT
-    elif solution.relative_gap <= _NEARLY_OPTIMAL:
+    elif has_doubtful_point or solution.relative_gap <= _NEARLY_OPTIMAL:
         status = cp.OPTIMAL_INACCURATE
     else:
         status = cp.SOLVER_ERROR
     store_outcome(problem, status, solution.value, solution.solver, solution.time, solution.rounds)
-
-
-def reason_for(solution: Solution, named: Solver | None, limit: float, error: str) -> str:
-    """Explain a solution's status in a few sentences. `error` is any that a solver raised."""
-    if solution.status in _DECIDED:
-        return _DECIDED[solution.status]
-
-    missing = _what_is_missing(solution)
-    if solution.status == "interrupted":
-        return f"it was interrupted while {missing}. {_CONTINUE}"
-    if solution.status == "time limit":
-        advice = f"Try a longer time_limit. {_CONTINUE}"
-        return f"the time limit of {limit:g} s allowed no more, and {missing}. {advice}"
-    if solution.status == "out of reach":
-        return (
-            f"{missing}, and checking the whole box would take too long. A longer time_limit "
-            "allows a longer check, though its cost grows exponentially with d"
-        )
-    if error:
-        return f"{missing}, because {error}"
-    return f"{missing}, and the solver's numbers get no better. {_advice(solution, named)}"
-
-
-def _what_is_missing(solution: Solution) -> str:
-    has_ray = solution._evidence is not None and solution._evidence.ray is not None
-    if has_ray:
-        return (
-            "the model is unbounded if it is feasible, but no feasible point has passed its check"
-        )
-    if solution.value is None and math.isinf(solution.bound):
-        return "neither a feasible point nor a bound has passed its check"
-    if solution.value is None:
-        return "no feasible point has passed its check"
-    if math.isinf(solution.bound):
-        return "no bound has passed its check"
-    return "the gap is still above 1e-6"
-
-
-def _advice(solution: Solution, named: Solver | None) -> str:
-    if named is not None:
-        return f"Try solver=None, or other solver_options for {named.name}"
-    evidence = solution._evidence
-    if evidence is not None and evidence.program.rows_of(Kind.EXPONENTIAL, Kind.POWER).any():
-        return (
-            "Logarithms, exponentials and powers depend on their units, so try rescaling the "
-            "variables to be near 1. Check too that the optimum is attained"
-        )
-    if math.isinf(solution.bound) and solution.value is not None:
-        return "The optimum may not be attained, so try limits on the variables"
-    return (
-        "The model may be on the very edge of feasibility, or its optimum may be what is left when "
-        "much larger numbers cancel. Try loosening an equation a little, or naming another solver"
-    )

@@ -35,7 +35,7 @@ def encode(evidence: Evidence) -> Document:
         "offset": program.offset,
         "A": _encode_sparse(program.A),
         "b": program.b.tolist(),
-        "cones": [_encode_cone(cone) for cone in program.cones],
+        "cones": [encode_cone(cone) for cone in program.cones],
         "block_of_requirement": list(evidence.block_of_requirement),
     }
     if isinstance(evidence, Format3Evidence):
@@ -56,7 +56,8 @@ def _encode_sparse(matrix: sparse.csr_array) -> Document:
     }
 
 
-def _encode_cone(cone: ConeRows) -> Document:
+def encode_cone(cone: ConeRows) -> Document:
+    """Write a group of cones."""
     return {
         "kind": cone.kind.value,
         "size": cone.size,
@@ -98,7 +99,7 @@ def decode(document: Document) -> Evidence:
     """Undo `encode`."""
     c = decode_floats(document["c"], None)
     b = decode_floats(document["b"], None)
-    cones = tuple(_decode_cone(entry) for entry in codec.field(document, "cones", list))
+    cones = tuple(decode_cone(entry) for entry in codec.field(document, "cones", list))
     if len(c) == 0 or len(b) == 0 or sum(cone.size * cone.count for cone in cones) != len(b):
         raise ValueError("the cones do not fit the rows")
     program = ConeProgram(
@@ -198,7 +199,8 @@ def _decode_sparse(document: Document, rows: int, columns: int) -> sparse.csr_ar
     return tidy(sparse.coo_array((values, (i, j)), shape=(rows, columns)))
 
 
-def _decode_cone(document: Document) -> ConeRows:
+def decode_cone(document: Document) -> ConeRows:
+    """Undo `encode_cone`."""
     kind = Kind(document["kind"])
     size = check_integer("a cone's size", document["size"], 1)
     count = check_integer("a count of cones", document["count"], 1)

@@ -7,87 +7,32 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from conicfact._pickling import stable_name
-from conicfact.core.arithmetic.types import Floats, Ints
+from conicfact.core.arithmetic.types import Ints
 from conicfact.core.hints import Problem, deferred
 from conicfact.core.inputs.limits import check_time
 from conicfact.core.results import codec
 from conicfact.core.results.codec import Document
-from conicfact.core.results.display import Content, Displayed, Excerpt, Table, names, numbered
+from conicfact.core.results.display import Content
 from conicfact.core.results.result import VERIFY_SECONDS, Result
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import InputError
+from conicfact.models.part import Part
 
 if TYPE_CHECKING:
     from conicfact.models.evidence import Evidence
+    from conicfact.models.exact.proof import Proof
     from conicfact.models.requirements import RequirementPair
 else:
     Evidence = deferred("conicfact.models.evidence", "Evidence")
+    Proof = deferred("conicfact.models.exact.proof", "Proof")
     RequirementPair = deferred("conicfact.models.requirements", "RequirementPair")
 
 DECIDED = ("optimal", "infeasible", "unbounded")
 OPEN = ("time limit", "interrupted", "out of reach", "undecided")
 
-
-@stable_name
-@dataclass(frozen=True, eq=False, repr=False)
-class Part(Displayed):
-    """What is known about one requirement "expr is in the cone". None stands for "not known".
-
-    Attributes
-    ----------
-    Z : (d, r) ndarray of integers, or None
-        The vectors that carry weight, as columns. Only cones of vectors and their duals have any.
-    alpha : (r,) ndarray, or None
-        Their weights. Z·diag(alpha)·Zᵀ is the value of `expr`; for the dual of a cone of vectors,
-        it is `B`.
-    B : (d, d) ndarray, or None
-        The dual solution that proves the bound, or that proves the model infeasible. It lies in
-        the dual of the cone, and at the optimum tr(B·expr) = 0.
-
-    Examples
-    --------
-    >>> X = cp.Variable((2, 2), symmetric=True)
-    >>> problem = cp.Problem(cp.Maximize(X[0, 1]), [cp.trace(X) == 2])
-    >>> (part,) = cf.solve(problem, [(X, cf.IntegerCone(2, 1))]).parts
-    >>> part.vectors, part.alpha.round(6)
-    (array([[1, 1]]), array([1.]))
-    """
-
-    Z: Ints | None = None
-    alpha: Floats | None = None
-    B: Floats | None = None
-
-    @property
-    def vectors(self) -> Ints | None:
-        """The columns of `Z` as rows, which is how `VectorCone` takes them."""
-        return None if self.Z is None else self.Z.T
-
-    def _content(self) -> Content:
-        if self.Z is not None:
-            known = "" if self.B is None else ", and the dual matrix B"
-            return [f"Part: {self._count()}{known}"], self._main_terms("Z and alpha")
-        if self.B is None:
-            return ["Part: no terms and no dual matrix"], []
-        heads = numbered(len(self.B))
-        return ["Part: the dual matrix B"], Excerpt("", heads, heads, _rounded(self.B), see="B")
-
-    def _count(self) -> str:
-        assert self.alpha is not None
-        return "1 term" if len(self.alpha) == 1 else f"{len(self.alpha):,} terms"
-
-    def _main_terms(self, see: str) -> Table:
-        """Return a table of the terms, with those of the largest trace first."""
-        assert self.Z is not None and self.alpha is not None
-        if len(self.alpha) == 0:
-            return []
-        order = np.argsort(-self.alpha * np.square(self.Z, dtype=float).sum(axis=0), kind="stable")
-        heads = names(None, len(self.Z))
-        return Excerpt(
-            "alpha", self.alpha[order], heads, self.Z.T[order], ("terms", "variables"), see
-        )
+# A model on the edge of being called ill-posed must verify on a machine that rounds otherwise too.
+_LEEWAY = 2.0
 
 
 @stable_name
@@ -95,8 +40,8 @@ class Part(Displayed):
 class Solution(Result):
     """The outcome of `solve`. The optimum lies between `value` and `bound`.
 
-    Each claim is checked from the numbers: every entry of every constraint holds to 1e-6 of the
-    sizes of its own terms, whatever the units.
+    If `is_proved`, its claims hold exactly. Otherwise they are checked in floats: every entry of
+    every constraint holds to 1e-6 of the sizes of its own terms, whatever the units.
 
     Attributes
     ----------
@@ -120,6 +65,8 @@ class Solution(Result):
         Seconds taken.
     reason : str
         What the status rests on. For an open status: what is missing, and what to try.
+    proof : Proof or None
+        What is proved in rational arithmetic, if anything. It may fall short of the status.
 
     Examples
     --------
@@ -142,6 +89,19 @@ class Solution(Result):
     reason: str = ""
     _evidence: Evidence | None = None  # None if the solve ended before the model was compiled
     _all_vectors: tuple[Ints, ...] = ()  # of each block's last master, for a later start; not saved
+    proof: Proof | None = None
+    _obstacle: str = ""  # why the status is not proved, if a proof was asked for or needed
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether the status rests on `proof`, so that it holds exactly and not only in floats."""
+        return self.proof is not None and self.proof.status == self.status
+
+    @property
+    def _rests_on_proof(self) -> bool:
+        """Whether `value` and `bound` are the proof's ends, as when floats claim nothing."""
+        has_floats = self._evidence is not None and self._evidence.has_vectors
+        return self.is_proved or (self.proof is not None and not has_floats)
 
     @property
     def gap(self) -> float:
@@ -166,7 +126,9 @@ class Solution(Result):
     @property
     def _is_zero(self) -> bool:
         evidence = self._evidence
-        return evidence is not None and evidence.is_zero(self.value or 0, self.bound)
+        if evidence is None or self._rests_on_proof:
+            return False
+        return evidence.is_zero(self.value or 0, self.bound)
 
     def verify(
         self,
@@ -177,13 +139,15 @@ class Solution(Result):
     ) -> bool:
         """Recheck every claim from scratch, with no solver.
 
-        The vectors and the cuts are checked exactly. The rest is checked in floats, to 1e-6.
+        A proof is checked exactly, and so are the vectors and the cuts. The rest is checked in
+        floats, to 1e-6, and fails if the model is so ill-posed that it needs a proof.
 
         Parameters
         ----------
         problem, requirements : optional
             Your own copy of the model, as for `solve`. The answer is then True only if the claims
-            are about that model, with its parameters at their present values.
+            are about that model, with its parameters at their present values. A proof must hold
+            exactly that model's data.
         time_limit : float or None
             Seconds allowed.
 
@@ -214,28 +178,87 @@ class Solution(Result):
     def _is_about(self, problem: object, requirements: object) -> bool:
         # These load cvxpy, which a check of the file alone does not need.
         from conicfact.models.compiled_model import CompiledModel
+        from conicfact.models.exact.affine import Unreadable
+        from conicfact.models.exact.reading import ExactModel
         from conicfact.models.in_cone import split_model
         from conicfact.models.saved_format3 import Format3Evidence
 
         rest, checked, _ = split_model(problem, requirements)
         model = CompiledModel(rest, checked, isinstance(self._evidence, Format3Evidence))
-        return self._evidence is not None and self._evidence.is_about(model.evidence())
+        if self._evidence is None or not self._evidence.is_about(model.evidence()):
+            return False
+        try:
+            return self.proof is None or self.proof._statement.equals(
+                ExactModel(rest, checked, Clock()).statement
+            )
+        except Unreadable:
+            return False
 
     def _faults(self, time_limit: float | None) -> list[str]:
         clock = Clock(check_time(time_limit))
+        if self.proof is None:
+            return self._faults_in_floats((self.status, self.value, self.bound), clock)
+        return self._faults_beside_proof(self.proof, clock) or self.proof._faults(clock)
+
+    def _faults_beside_proof(self, proof: Proof, clock: Clock) -> list[str]:
+        """Check the status, the value, the bound and the parts of a solution that has a proof."""
+        if not self._rests_on_proof:
+            if proof.status is not None:
+                return ["the status is not the one that the proof shows"]
+            return self._faults_in_floats((self.status, self.value, self.bound), clock)
+
+        if not self.is_proved and (self.status in DECIDED or proof.status is not None):
+            return ["the status is not the one that the proof shows"]
+        if not proof._has_float_ends(self.value, self.bound):
+            return ["the value and the bound are not the proof's"]
+        if self._evidence is not None and self._evidence.has_vectors:  # the parts are from floats
+            return self._faults_in_floats((self.status, *self._evidence.ends), clock)
+        own_parts = [part._in_floats()._encode() for part in proof.parts]
+        if [part._encode() for part in self.parts] != own_parts:
+            return ["a part's Z, alpha or B is not what the proof gives"]
+        return []
+
+    def _faults_in_floats(self, claims: tuple[str, float | None, float], clock: Clock) -> list[str]:
+        """Check a status, a value and a bound, and the parts, against the evidence in floats."""
+        from conicfact.models.ill_posed import sign_of_ill_posedness  # late, because it loads SciPy
+
         parts = [(part.Z, part.alpha, part.B) for part in self.parts]
-        if self._evidence is not None:
-            return self._evidence.faults(self.status, self.value, self.bound, parts, clock)
-        is_empty = all(array is None for part in parts for array in part)
-        if self.status in OPEN and self.value is None and math.isinf(self.bound) and is_empty:
-            return []
-        return ["it holds no model, so nothing supports its claims"]
+        if self._evidence is None:
+            is_empty = all(array is None for part in parts for array in part)
+            if self.status in OPEN and self.value is None and math.isinf(self.bound) and is_empty:
+                return []
+            return ["it holds no model, so nothing supports its claims"]
+
+        faults = self._evidence.faults(*claims, parts, clock)
+        if faults or self.is_proved or not self._evidence.has_vectors:
+            return faults
+        if sign := sign_of_ill_posedness(self._evidence, _LEEWAY):
+            return [f"{sign.cause}, so only an exact proof could support it. Solve the model again"]
+        return []
 
     def _claims(self) -> list[str]:
-        headline = f"Solution: {self.status}; {self._bracket()}"
+        lines = [f"Solution: {self.status}; {self._bracket()}"]
+        if self.proof is not None:
+            lines += [self._proved(self.proof), self.proof._what_is_checked()]
+        if self._rests_on_proof:
+            return lines
         if self._evidence is None:
-            return [headline, "it ended before the model was compiled, so nothing is claimed"]
-        return [headline, *self._evidence.what_is_checked(), *self._caveats()]
+            return [*lines, "it ended before the model was compiled, so nothing is claimed"]
+        return [*lines, *self._evidence.what_is_checked(), *self._caveats()]
+
+    def _proved(self, proof: Proof) -> str:
+        return f"proved in exact arithmetic{'' if self.is_proved else ', only'}: {proof._claim()}"
+
+    def _standing(self) -> list[str]:
+        """Say which kind of answer this is."""
+        lines = []
+        if not self._rests_on_proof and (self.value is not None or math.isfinite(self.bound)):
+            lines.append("checked in floats, to 1e-6, and not proved")
+            if self._obstacle and self.status in DECIDED:  # an open status prints its whole reason
+                lines[-1] += f", because {self._obstacle}"
+        if self.proof is not None:
+            lines += [self._proved(self.proof), self.proof._HOW_FLOATS_ARE_READ]
+        return lines
 
     def _caveats(self) -> list[str]:
         if self._evidence is None:
@@ -254,7 +277,7 @@ class Solution(Result):
         return f"{text}, gap {self.relative_gap:.1e} of {reference}"
 
     def _content(self) -> Content:
-        lines = [f"Solution: {self.status}", self._bracket(), *self._caveats()]
+        lines = [f"Solution: {self.status}", self._bracket(), *self._standing(), *self._caveats()]
         if self.status in OPEN and self.reason:
             lines.append(self.reason)
         noun = "round" if self.rounds == 1 else "rounds"
@@ -278,13 +301,16 @@ class Solution(Result):
             "solver": self.solver,
             "rounds": self.rounds,
             "time": self.time,
-            "parts": [_encode_part(part) for part in self.parts],
+            "parts": [part._encode() for part in self.parts],
             "model": codec.optional(saved_evidence.encode, self._evidence),
+            "proof": None if self.proof is None else self.proof._encode(),
+            "obstacle": self._obstacle,
         }
 
     @classmethod
     def _decode(cls, document: Document) -> Solution:
         from conicfact.models import saved_evidence
+        from conicfact.models.exact.proof import Proof
 
         status = codec.field(document, "status", str)
         if status not in (*DECIDED, *OPEN):
@@ -293,18 +319,15 @@ class Solution(Result):
             status=status,
             value=codec.optional(_decode_float, document["value"]),
             bound=_decode_float(document["bound"]),
-            parts=tuple(_decode_part(entry) for entry in codec.field(document, "parts", list)),
+            parts=tuple(Part._decode(entry) for entry in codec.field(document, "parts", list)),
             solver=codec.field(document, "solver", str),
             rounds=codec.field(document, "rounds", int),
             time=_decode_float(document["time"]),
             reason=codec.field(document, "reason", str),
             _evidence=codec.optional(saved_evidence.decode, document["model"]),
+            proof=codec.optional(Proof._decode, document["proof"]),
+            _obstacle=codec.field(document, "obstacle", str),
         )
-
-
-def _rounded(matrix: Floats) -> Floats:
-    """Round each entry to the four digits that fit in a table."""
-    return np.vectorize(lambda entry: float(f"{entry:.4g}") + 0.0)(matrix)
 
 
 _INFINITIES = {"inf": math.inf, "-inf": -math.inf}  # JSON has no numbers for these
@@ -318,24 +341,3 @@ def _decode_float(value: object) -> float:
     if isinstance(value, str) and value in _INFINITIES:
         return _INFINITIES[value]
     return float(codec.decode_number(value))
-
-
-def _encode_part(part: Part) -> Document:
-    return {
-        "Z": codec.optional(codec.encode_array, part.Z),
-        "alpha": codec.optional(codec.encode_array, part.alpha),
-        "B": codec.optional(codec.encode_array, part.B),
-    }
-
-
-def _decode_part(document: Document) -> Part:
-    B = codec.optional(_decode_matrix, document["B"])
-    if document["Z"] is None and document["alpha"] is None:
-        return Part(B=B)
-    alpha = codec.decode_array(document["alpha"], 1).astype(float)
-    rows = codec.field(document, "Z", list)
-    return Part(codec.decode_columns(rows, len(rows), len(alpha)), alpha, B)
-
-
-def _decode_matrix(rows: object) -> Floats:
-    return codec.decode_array(rows, 2).astype(float)

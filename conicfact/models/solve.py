@@ -29,6 +29,7 @@ def solve(
     progress: bool | None = None,
     start: Solution | None = None,
     verbose: bool = False,
+    exact: bool = False,
 ) -> Solution:
     """Solve a convex cvxpy problem with some of its expressions in cones.
 
@@ -62,6 +63,11 @@ def solve(
         with cones of the same sizes, such as the same one at another value of a parameter.
     verbose : bool
         Whether to print each round and the outcome, in place of the bar.
+    exact : bool
+        Whether to go on, within the time limit, and prove the answer in rational arithmetic. See
+        `Solution.proof`. If no proof is found, the answer in floats stays, and `Solution.reason`
+        says why. An ill-posed model needs a proof in any case, and a small one that floats leave
+        undecided is tried too.
 
     Returns
     -------
@@ -82,6 +88,9 @@ def solve(
     >>> found = cf.solve(cp.Problem(cp.Maximize(X[0, 1]), [cp.diag(X) == [1] + [9] * 11, *inside]))
     >>> found.status, round(found.value, 4)
     ('optimal', 2.0)
+    >>> found = cf.solve(cp.Problem(cp.Maximize(X[0, 1]), [cp.trace(X) == 1, *inside]), exact=True)
+    >>> found.is_proved, found.proof.upper
+    (True, Fraction(1, 2))
     """
     clock = Clock(limits.check_time(time_limit))
     seed = limits.check_seed(seed)
@@ -92,7 +101,7 @@ def solve(
 
     forget_solve(problem, cones)
     with log_printed(sys.stdout) if verbose else clock.watched(progress):
-        solution = solve_model(rest, checked, named, seed, clock, start)
+        solution = solve_model(rest, checked, named, seed, clock, start, bool(exact))
     if verbose:
         print(solution)
 

@@ -198,7 +198,7 @@ def test_verify_catches_tampering_with_or_without_the_checksum(
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 5', "version 5.*Upgrade"),
+        ('"version": 1', '"version": 99', "version 99.*Upgrade"),
         ('"alpha"', '"beta"', "'alpha' is missing"),
         ('"conic"', '"magic"', "checksum"),
         ("}\n", "", "damaged"),

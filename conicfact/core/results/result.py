@@ -16,7 +16,7 @@ from conicfact.core.runtime import disk
 from conicfact.errors import InputError
 
 VERIFY_SECONDS = 600.0  # a check may repeat the enumeration of a long search, so it gets minutes
-FORMAT_VERSION = 4  # `files/load.py` migrates the older ones
+FORMAT_VERSION = 5  # `files/load.py` migrates the older ones
 MAX_BYTES = 2**31  # a file is parsed in memory, in one piece
 # With one of these endings, the caller expects something other than JSON.
 _OTHER_FORMATS = (".csv", ".gz", ".html", ".mat", ".npy", ".npz", ".pdf", ".png", ".tex", ".xlsx")

@@ -1,0 +1,115 @@
+"""Which answer stands: the one that was checked in floats, the exact one, or neither.
+
+An exact proof is sought in three cases:
+
+    the answer in floats             if no proof decides the model
+    shows a sign of `ill_posed`      it is withheld, and only what is proved is stated
+    is undecided, for a small model  it stays, unless an exact vector refutes it
+    is to be proved, by `exact`      the same
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cvxpy as cp
+
+from conicfact.models.accuracy_rule import ACCURACY, ROUNDING
+from conicfact.models.exact.attempt import Attempt, attempt_proof, hinges_on_rounding
+from conicfact.models.exact.guesses import EngineSettings
+from conicfact.models.exact.proof import Proof
+from conicfact.models.ill_posed import Sign, sign_of_ill_posedness
+from conicfact.models.part import Part
+from conicfact.models.requirements import Requirement
+from conicfact.models.solution import Solution
+
+_SMALL = 5000  # nonzero coefficients: a proof for so small a model takes a few seconds at most
+
+_INFEASIBLE_BY_ROUNDING = (
+    "read exactly, the model is infeasible, though only by a rounding error. The likely cause is "
+    "equations that are redundant only up to rounding, or data on a cone's boundary"
+)
+_DECIDED_BY_ROUNDING = (
+    "read exactly, the model has an answer that hinges on the last digits of its data. The likely "
+    "cause is equations or columns that are redundant only up to rounding, or an optimum of zero"
+)
+
+
+def arbitrated(
+    problem: cp.Problem, requirements: Sequence[Requirement], exact: bool, settings: EngineSettings
+) -> tuple[Solution, Sign | None]:
+    """Return what stands in the place of `settings.start`, and the sign if that is withheld."""
+    floats = settings.start
+    assert floats._evidence is not None
+    sign = sign_of_ill_posedness(floats._evidence)
+    is_small_and_open = floats.status == "undecided" and floats._evidence.program.A.nnz <= _SMALL
+    if not (exact or sign or is_small_and_open):
+        return floats, None
+
+    attempt = attempt_proof(problem, requirements, settings)
+    if attempt.proof is not None and _confirms(attempt.proof, floats):
+        value, bound = attempt.proof._float_ends
+        return replace(floats, value=value, bound=bound, proof=attempt.proof), None
+
+    # Such a proof is true of the data as they were read, but hardly of the model that was meant.
+    if attempt.proof is not None and hinges_on_rounding(attempt):
+        is_infeasible = attempt.proof.status == "infeasible"
+        attempt = Attempt(_INFEASIBLE_BY_ROUNDING if is_infeasible else _DECIDED_BY_ROUNDING)
+
+    if sign or (attempt.proof is not None and _overrules(attempt.proof, floats)):
+        return _without_floats(floats, attempt), sign
+    return replace(floats, proof=attempt.proof, _obstacle=attempt.obstacle if exact else ""), None
+
+
+def _without_floats(floats: Solution, attempt: Attempt) -> Solution:
+    """Return the solution that claims only what is proved, and give the variables that point."""
+    assert floats._evidence is not None
+    bare = floats._evidence.without_vectors()
+    value, bound = bare.ends
+    status = "undecided" if floats.status == floats._evidence.verdict else floats.status
+    parts = (Part(),) * len(floats.parts)
+
+    if (proof := attempt.proof) is not None:
+        value, bound = proof._float_ends
+        status = proof.status or status
+        parts = tuple(part._in_floats() for part in proof.parts)
+        attempt.hand_over()
+    return replace(
+        floats,
+        status=status,
+        value=value,
+        bound=bound,
+        parts=parts,
+        proof=proof,
+        _evidence=bare,
+        _obstacle=attempt.obstacle,
+    )
+
+
+def _confirms(proof: Proof, floats: Solution) -> bool:
+    """Return whether the proof has the floats' status, and their value too."""
+    value, _ = proof._float_ends
+    if proof.status != floats.status or value is None or floats.value is None:
+        return False
+    return value == floats.value or abs(value - floats.value) <= _tolerance(floats)
+
+
+def _overrules(proof: Proof, floats: Solution) -> bool:
+    """Return whether the proof decides the model, refutes the floats, or is all that there is."""
+    if proof.status is not None or floats._evidence is None or not floats._evidence.has_vectors:
+        return True
+    sense, tolerance = floats._evidence.sense, _tolerance(floats)
+    value, bound = proof._float_ends
+    beats_their_bound = value is not None and sense * (floats.bound - value) > tolerance
+    forbids_their_value = floats.value is not None and sense * (bound - floats.value) > tolerance
+    return beats_their_bound or forbids_their_value
+
+
+def _tolerance(floats: Solution) -> float:
+    """Return how far from the optimum the floats' claims allow their numbers to be."""
+    if floats._is_zero:
+        return ROUNDING * floats.unit
+    ends = (floats.value or 0, floats.bound)
+    return ACCURACY * max((abs(end) for end in ends if math.isfinite(end)), default=0)
