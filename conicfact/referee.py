@@ -1,9 +1,9 @@
-"""Recheck a saved factorization or certificate with integers and fractions alone.
+"""Recheck a saved factorization, certificate or solution with integers and fractions alone.
 
 Copy this file anywhere, and run:  python -I -S referee.py result.json [seconds]
 It exits with 0 if every claim holds, 1 if one fails, 2 if the file cannot be checked, and 3 at the
-time limit. It reads formats 1 to 4. It checks the kinds "factorization" and "certificate", and
-no other kind of saved result. With exit code 0 it prints what is proved, and only that should be
+time limit. It reads formats 1 to 5. It checks the kinds "factorization" and "certificate", and a
+"solution" that holds a proof. With exit code 0 it prints what is proved, and only that should be
 quoted: a valid claim about rounding that allows too much to be of use is reported as "set aside".
 
 Words
@@ -45,8 +45,11 @@ How each claim is proved
     For an integer matrix B and a positive integer called `level`, zᵀBz ≥ level for each z ≠ 0 of
     the box. So every factorization in that box has Σ αₖ ≤ tr(BA)/level.
 
+A solution is about a model and not a matrix. `check_solution` describes its fields and its claims.
+
 The code runs from the ground up: stopping, reading numbers, linear algebra, searching the box, the
-claims, and `main`. Only the search of the box is subtle, and `near_box` derives it in full.
+claims about a matrix, those about a model, and `main`. Only the search of the box is subtle, and
+`near_box` derives it in full.
 """
 
 import base64
@@ -69,8 +72,8 @@ IntegerMatrix = list[list[int]]  # a list of rows, like every matrix here
 RationalMatrix = list[list[Fraction]]
 Number = TypeVar("Number", int, Fraction)
 
-FORMATS = (1, 2, 3, 4)
-KINDS = ("factorization", "certificate")
+FORMATS = (1, 2, 3, 4, 5)
+KINDS = ("factorization", "certificate", "solution")
 VERIFIED, FAILED, CANNOT_CHECK, UNDECIDED = range(4)  # the exit codes
 
 
@@ -242,6 +245,14 @@ def as_rational(M: IntegerMatrix) -> RationalMatrix:
     return [[Fraction(entry) for entry in row] for row in M]
 
 
+def least_integer_multiple(M: RationalMatrix) -> IntegerMatrix:
+    """Return the positive multiple of M whose entries are integers with no common divisor."""
+    denominator = math.lcm(*(entry.denominator for row in M for entry in row))
+    integers = [[int(entry * denominator) for entry in row] for row in M]
+    divisor = math.gcd(*(entry for row in integers for entry in row)) or 1
+    return [[entry // divisor for entry in row] for row in integers]
+
+
 def scaled(M: list[list[Number]], factor: int) -> list[list[Number]]:
     """Return factor·M."""
     return [[factor * entry for entry in row] for row in M]
@@ -335,9 +346,7 @@ def bareiss_if_definite(M: IntegerMatrix) -> IntegerMatrix | None:
 
 def is_semidefinite(M: RationalMatrix) -> bool:
     """Return whether a symmetric matrix is positive semidefinite."""
-    denominator = math.lcm(*(entry.denominator for row in M for entry in row))
-    integers = [[int(entry * denominator) for entry in row] for row in M]
-    return bareiss(integers) is not None
+    return bareiss(least_integer_multiple(M)) is not None
 
 
 def is_dominant(M: list[list[Number]]) -> bool:
@@ -707,7 +716,7 @@ def possible_violators(
 
 
 # ==================================================================================================
-# The claims
+# The claims about a matrix
 # ==================================================================================================
 
 STOP_REASONS = ("minimal", "found", "time limit", "interrupted", "out of reach")
@@ -966,20 +975,237 @@ def check_factorization(A: RationalMatrix, saved: Document) -> list[str]:
 
 
 # ==================================================================================================
+# The claims about a model
+# ==================================================================================================
+
+GAP = Fraction(1, 10**6)  # "optimal" means that the two ends agree to this share of the value
+DOUBLE_ROUNDING = Fraction(1, 2**53)  # relative
+MATRIX_CONES = ("semidefinite", "sums", "forms")
+DUAL_CONES = {"zero": "free", "sums": "forms", "forms": "sums"}  # each other cone is its own dual
+
+Form = tuple[Fraction, list[tuple[int, Fraction]]]  # a constant, and each variable's coefficient
+
+
+class Cone:
+    """One cone of a model, and the numbers of the rows that must lie in it."""
+
+    def __init__(self, saved: Document, first_row: int) -> None:
+        self.kind = saved["kind"]
+        self.rows = range(first_row, first_row + read_integer(saved["size"]))
+        self.d = math.isqrt(2 * len(self.rows))  # if it is a cone of matrices
+        self.places = [(i, j) for i in range(self.d) for j in range(i, self.d)]
+
+        # How often each row counts in an inner product: in tr(BX), twice off the diagonal.
+        self.multiplicities = [1] * len(self.rows)
+        if self.kind in MATRIX_CONES:
+            require(len(self.places) == len(self.rows), "a matrix has the rows of a triangle")
+            self.multiplicities = [1 if i == j else 2 for i, j in self.places]
+
+        self.vectors = None  # if it is not a whole box
+        if self.kind in ("sums", "forms") and saved["vectors"] is not None:
+            self.vectors = [read_integers(z) for z in saved["vectors"]]
+            self.m = max(map(largest_entry, self.vectors))
+        elif self.kind in ("sums", "forms"):
+            self.m = read_integer(saved["m"])
+
+    def matrix(self, triangle: list[Fraction]) -> RationalMatrix:
+        """Return the symmetric matrix with this upper triangle, read row by row."""
+        M = [[Fraction(0)] * self.d for _ in range(self.d)]
+        for (i, j), entry in zip(self.places, triangle, strict=True):
+            M[i][j] = M[j][i] = entry
+        return M
+
+    def check_sum(self, X: RationalMatrix, block: Document) -> None:
+        """Check that X is the sum of the block's terms, and that their vectors are the cone's."""
+        vectors = [read_integers(z) for z in block["vectors"]]
+        if self.vectors is not None:
+            listed = self.vectors + scaled(self.vectors, -1)
+            require(all(z in listed for z in vectors), "each vector is one of the cone's")
+        error = remainder(X, vectors, read_numbers(block["weights"]), self.m)
+        require(not any(any(row) for row in error), "the terms add up to their matrix")
+
+    def check_form(self, B: RationalMatrix, block: Document) -> None:
+        """Check that zᵀBz ≥ 0 for each of the cone's vectors."""
+        integers = least_integer_multiple(B)
+        if self.vectors is None:
+            check_form(B, {"B": integers, "plans": block["plans"]}, self.m, level=0)
+        for z in self.vectors or []:
+            require(dot(z, [dot(row, z) for row in integers]) >= 0, f"z'Bz >= 0 at z = {z}")
+
+
+def check_in_cones(
+    cones: list[Cone], values: list[Fraction], blocks: list[Document], is_dual: bool
+) -> None:
+    """Check that the values lie in the cones, or in their duals."""
+    blocks = list(blocks)  # one for each cone of sums or of forms, in order
+    for cone in cones:
+        kind = DUAL_CONES.get(cone.kind, cone.kind) if is_dual else cone.kind
+        s = [values[r] for r in cone.rows]
+        if kind == "zero":
+            require(not any(s), "each equation holds")
+        elif kind == "nonnegative":
+            require(min(s) >= 0, "each inequality holds")
+        elif kind == "second-order":
+            require(s[0] >= 0 and sum(w * w for w in s[1:]) <= s[0] ** 2, "|w| <= t")
+        elif kind == "rotated":
+            is_inside = min(s[:2]) >= 0 and sum(w * w for w in s[2:]) <= 2 * s[0] * s[1]
+            require(is_inside, "|w|^2 <= 2uv, with u, v >= 0")
+        elif kind == "semidefinite":
+            require(is_semidefinite(cone.matrix(s)), "a matrix is semidefinite")
+        elif kind == "sums":
+            cone.check_sum(cone.matrix(s), blocks.pop(0))
+        elif kind == "forms":
+            cone.check_form(cone.matrix(s), blocks.pop(0))
+        elif not (kind == "free" and cone.kind == "zero"):
+            raise ValueError(f"a cone is of the unknown kind {cone.kind!a:.40}")
+
+
+class Model:
+    """The model "minimize cost(x), with the values of the rows at x in the cones"."""
+
+    def __init__(self, proof: Document) -> None:
+        self.width = read_integer(proof["width"])
+        self.cost = self.read_form(proof["cost"])
+        self.rows = [self.read_form(row) for row in proof["rows"]]
+        self.cones: list[Cone] = []
+        end = 0
+        for group in proof["cones"]:
+            count, size = read_integer(group["count"]), read_integer(group["size"])
+            require(
+                count > 0 and 0 < count * size <= len(self.rows) - end, "the cones fit the rows"
+            )
+            for _ in range(count):
+                self.cones.append(Cone(group, end))
+                end += size
+        require(end == len(self.rows), "the cones fit the rows")
+
+        # No proof rests on these. They say where the user's own variables and constraints are.
+        for array in (*proof["variables"], *proof["constraints"], *proof["requirements"]):
+            read_integers([*array["shape"], *array["entries"], array.get("block") or 0])
+
+    def read_form(self, saved: Document) -> Form:
+        """Read an affine function of x."""
+        columns = read_integers(saved["columns"])
+        require(all(0 <= j < self.width for j in columns), "each column is a variable's")
+        coefficients = list(zip(columns, read_numbers(saved["values"]), strict=True))
+        return read_number(saved["constant"]), coefficients
+
+    def check_point(self, saved: Document, is_ray: bool = False) -> Fraction:
+        """Check that x is feasible, and return its cost. For a ray, leave out every constant."""
+        x = read_numbers(saved["values"])
+        require(len(x) == self.width, "there is a value for each variable")
+
+        def value(form: Form) -> Fraction:
+            constant, coefficients = form
+            return sum((a * x[j] for j, a in coefficients), Fraction(0) if is_ray else constant)
+
+        check_in_cones(self.cones, list(map(value, self.rows)), saved["blocks"], is_dual=False)
+        return value(self.cost)
+
+    def check_multipliers(self, saved: Document, cost: Form) -> Fraction:
+        """Check that y proves a lower bound on a cost over the feasible points, and return it.
+
+        If y is in the dual cones, then ⟨y, rows(x)⟩ ≥ 0 at each feasible x. So cost(x) is at least
+        cost(x) - ⟨y, rows(x)⟩. If that does not depend on x, it is the bound.
+        """
+        y = read_numbers(saved["values"])
+        require(len(y) == len(self.rows), "there is a multiplier for each row")
+        check_in_cones(self.cones, y, saved["blocks"], is_dual=True)
+
+        weighted_forms = [(Fraction(1), cost)]
+        for cone in self.cones:
+            for r, multiplicity in zip(cone.rows, cone.multiplicities, strict=True):
+                weighted_forms.append((-multiplicity * y[r], self.rows[r]))
+        bound = Fraction(0)
+        slopes: dict[int, Fraction] = {}
+        for weight, (constant, coefficients) in weighted_forms:
+            bound += weight * constant
+            for j, a in coefficients:
+                slopes[j] = slopes.get(j, 0) + weight * a
+        require(not any(slopes.values()), "the multipliers cancel every variable")
+        return bound
+
+
+def check_solution(saved: Document) -> list[str]:
+    """Check a solution's `proof`, and state what is proved.
+
+    The proof has these fields:
+
+        width             the number of variables x
+        cost, rows        affine functions: a `constant`, and the `values` of some `columns`
+        cones             runs of `count` equal cones, each of `size` rows. A matrix takes the rows
+                          of its upper triangle. "sums" is Z(m), or the cone of some listed
+                          `vectors`, and "forms" is its dual.
+        sense             -1 if the user maximizes, so that the cost is minus the objective
+        lower, upper      the bounds on the user's optimum
+        point, ray        a feasible x, and a direction that keeps it feasible and lowers the cost
+        dual, farkas      multipliers that bound the cost, or that show 0 ≥ a positive number
+
+    Each of the last six may be null. A vector has its `values`, and `blocks`: the terms of each of
+    its sums, and the plans for each of its forms.
+    """
+    proof = saved.get("proof")
+    if proof is None:
+        raise ValueError("this solution holds no exact proof. For floats, use `conicfact verify`")
+    model = Model(proof)
+    sense = read_integer(proof["sense"])
+    require(sense in (1, -1), "the sense is 1 or -1")
+
+    # Check each vector that there is, and so find the bracket on the least cost.
+    status = value = bound = None
+    if proof["point"] is not None:
+        value = model.check_point(proof["point"])
+    if proof["dual"] is not None:
+        bound = model.check_multipliers(proof["dual"], model.cost)
+    if proof["farkas"] is not None:
+        no_cost: Form = (Fraction(0), [])
+        require(model.check_multipliers(proof["farkas"], no_cost) > 0, "no point is feasible")
+        status = "infeasible"
+    elif proof["ray"] is not None:
+        require(model.check_point(proof["ray"], is_ray=True) < 0, "the ray lowers the cost")
+        require(value is not None, "the ray starts from a feasible point")
+        status, value = "unbounded", None
+    elif value is not None and bound is not None and value - bound <= GAP * abs(value):
+        status = "optimal"
+
+    # Compare with what the file states, which is in the user's sense.
+    value, bound = (None if end is None else sense * end for end in (value, bound))
+    lower, upper = (bound, value) if sense == 1 else (value, bound)
+    for name, end in (("lower", lower), ("upper", upper)):
+        stated = None if proof[name] is None else read_number(proof[name])
+        require(stated == end, f"the {name} end is the one that its vector proves")
+    require(status is None or saved["status"] == status, "the status is the one that is proved")
+    if status == "optimal":
+        for name, end in (("value", value), ("bound", bound)):
+            assert end is not None
+            error = abs(read_number(saved[name]) - end)
+            require(error <= DOUBLE_ROUNDING * abs(end), f"the {name} is its end, as a float")
+
+    lines = [f"{status}, proved" if status else f"the status {saved['status']!a:.40} is not proved"]
+    if lower is not None and lower == upper:
+        lines.append(f"optimum = {lower}")
+    else:
+        ends = ((">=", lower), ("<=", upper))
+        lines += [f"optimum {relation} {end}" for relation, end in ends if end is not None]
+    size = f"{model.width} variables and {len(model.rows)} rows"
+    return [*lines, f"for the model in the file's proof, which has {size}"]
+
+
+# ==================================================================================================
 # The program
 # ==================================================================================================
 
 
 def check_file(path: str) -> list[str]:
-    """Check one file, and return the lines that say what is proved, and about which matrix."""
+    """Check one file, and return the lines that say what is proved, and about what."""
     with open(path, "rb") as stream:
         saved = json.load(stream, object_pairs_hook=without_repeated_keys)
     if type(saved["version"]) is not int or saved["version"] not in FORMATS:
-        raise ValueError("referee.py reads formats 1 to 4 only")
+        raise ValueError("referee.py reads formats 1 to 5 only")
     if saved["kind"] not in KINDS:
         raise ValueError(
             f"referee.py does not check results of kind {saved['kind']!a:.40}. It checks only "
-            "factorizations and certificates; for other kinds, use `conicfact verify`"
+            "factorizations, certificates and proved solutions; for others, use `conicfact verify`"
         )
 
     # The checksum only catches accidents. No proof relies on it.
@@ -988,6 +1214,8 @@ def check_file(path: str) -> list[str]:
     checksum = hashlib.sha256(text.encode()).hexdigest()
     require(saved.get("sha256") == checksum, "the checksum matches")
 
+    if saved["kind"] == "solution":
+        return check_solution(saved)
     A = [read_numbers(row) for row in saved["matrix"]]
     require(is_symmetric(A), "the matrix is symmetric")
     if saved["kind"] == "certificate":
