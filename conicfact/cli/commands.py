@@ -170,11 +170,15 @@ def _solve(args: Namespace) -> int:
         time_limit=args.time_limit,
         seed=args.seed,
         progress=progress_option(args),
+        exact=args.exact,
     )
 
     def json_fields() -> dict[str, object]:
         fields = dict(solution._document())
-        del fields["model"]  # which only a checker needs
+        del fields["model"]  # which only a checker needs, like most of a proof
+        if fields["proof"] is not None:
+            fields["proof"] = {end: fields["proof"][end] for end in ("lower", "upper")}
+        fields["is_proved"] = solution.is_proved
         variables = problem.objective.variables()  # the file's own, without those of the cones
         fields["variables"] = {v.name(): np.asarray(v.value).tolist() for v in variables}
         return fields

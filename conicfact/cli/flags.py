@@ -82,6 +82,7 @@ def parser() -> ArgumentParser:
     add("file", metavar="FILE", help="an SDPA sparse file, compressed or not; - for standard input")
     add("--cone", default="psd", help="psd (the default), sdd, dd; or z1, z2, ... for Z(m)")
     add("--dual", action="store_true", help="solve the form with matrix variables")
+    add("--exact", action="store_true", help="go on to prove the answer in rational arithmetic")
     _add_search_flags(command, seconds=60)
     _add_output_flags(command, _SAVE_HELP, draws=False)
 

@@ -57,3 +57,14 @@ def test_exit_codes_and_messages(line, code, text, capsys):
     assert text in "".join(capsys.readouterr())
     assert main([*line.split(), "--json"]) == code
     assert "status" in json.loads(capsys.readouterr().out)
+
+
+def test_exact_prints_and_saves_a_proof(capsys):
+    command = ["solve", "corner.dat-s", "--cone", "z2", "--exact"]
+    assert main([*command, "-o", "s.json"]) == 0
+    assert "proved in exact arithmetic: the optimum is 3/2" in capsys.readouterr().out
+    assert main(["verify", "s.json"]) == 0
+    assert "proved in exact arithmetic: the optimum is 3/2" in capsys.readouterr().out
+    assert main([*command, "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert (printed["is_proved"], printed["proof"]) == (True, {"lower": "3/2", "upper": "3/2"})
