@@ -26,6 +26,7 @@ import conicfact as cf
 TOLERANCE = 1e-6
 ROUNDING = 1e-11  # the widest bracket around zero, as a share of the size of the objective's terms
 CONIC, SEMIDEFINITE, OTHER = "linear/quadratic/second-order", "semidefinite", "other"
+ILL_POSED = "collinear, or with no interior point"
 CONES = ("Z", "Z", "Z", "vectors", "DD", "SDD", "PSD", "PSD", "K")
 
 
@@ -39,6 +40,10 @@ class Model:
     error: float = 0.0  # of the answer
     kind: str = CONIC
     note: str = ""
+    has_interior: bool = True  # False if that is how it was built
+
+    def __str__(self):
+        return self.note
 
 
 # Data
@@ -321,7 +326,9 @@ def planted_cone(rng, large=False):
         constraints.append(X <= 1e7 * scale * np.abs(point).max())  # noqa: SIM300
     answer, size = cost * scale * np.sum(C * point), cost * scale * np.abs(C).sum() * point.max()
     objective = cp.Minimize(inner(cost * C, X))
-    return Model(objective, constraints, answer, cones, size, kind=kind, note=twist)
+    return Model(
+        objective, constraints, answer, cones, size, 0, kind, twist, twist != "no interior"
+    )
 
 
 def large_box(rng):
@@ -435,11 +442,89 @@ def correlation_repair(rng):
     return Model(objective, [cp.diag(X) == 1], answer, cones, d, kind=SEMIDEFINITE, note=note)
 
 
+# Ill-posed models
+
+
+def collinear_fit(rng):
+    """A polynomial through times far from zero. Centring the times does not change the answer."""
+    degree = int(rng.integers(1, 5))
+    origin = int(2 ** rng.uniform(3, 50 / degree))  # so that every power is exact
+    steps = np.sort(rng.choice(12, degree + 2, replace=False))
+    y, scale, cost = integers(rng, degree + 2), unit(rng), unit(rng)
+    V = np.vander(float(origin) + steps, degree + 1) * units(rng, degree + 1)
+
+    # With one point too many, the residuals r are those with wᵀr = wᵀy, for the weights w of the
+    # divided difference. So each norm's least residual is |wᵀy| over the dual norm of w.
+    w = np.array([1 / Fraction(int(np.prod(s - steps[steps != s]))) for s in steps])
+    miss = abs(w @ exact(y)) * Fraction(scale)
+    form = pick(rng, "squares", "norm", "norm1", "norm_inf", "band", "boxed", "split", "moments")
+    c = cp.Variable(degree + 1)
+    residual, constraints = V @ c - scale * y, []
+    if form == "split":
+        residual = V @ (c - cp.Variable(degree + 1, nonneg=True)) - scale * y
+        constraints = [c >= 0]
+    if form == "boxed":
+        constraints = [cp.abs(c) <= 2.0**90 * scale]
+    if form == "band":
+        width = pick(rng, 0.5, 2) * float(miss / np.abs(w).sum())
+        objective, constraints = cp.Constant(0), [cp.abs(residual) <= width]
+        answer = 0 if width >= miss / np.abs(w).sum() else "infeasible"
+    elif form == "moments":  # the dual of the fit in norm1
+        p = cp.Variable(degree + 2)
+        objective, constraints = scale * y @ p, [V.T @ p == 0, cp.abs(p) <= 1]
+        answer = -cost * float(miss / np.abs(w).max())
+    else:
+        objective, least = {
+            "norm": (cp.norm(residual), float(miss**2 / (w @ w)) ** 0.5),
+            "norm1": (cp.norm1(residual), miss / np.abs(w).max()),
+            "norm_inf": (cp.norm_inf(residual), miss / np.abs(w).sum()),
+        }.get(form, (cp.sum_squares(residual), miss**2 / (w @ w)))
+        answer = cost * float(least)
+    note = f"{form}, degree {degree}, from {origin:.0e}"
+    size = cost * scale * max(scale, 1) * 100
+    return Model(cp.Minimize(cost * objective), constraints, answer, [], size, 0, ILL_POSED, note)
+
+
+def no_interior(rng):
+    """The textbook pathologies of conic duality, in a random integer basis and in random units."""
+    x, scale, cost = cp.Variable(2), unit(rng), unit(rng)
+    a, b = (int(k) for k in rng.integers(1, 9, 2))
+    form = pick(rng, "gap", "no ray", "not attained", "weakly infeasible", "ray of a cone", "Gram")
+    first, second = cp.multiply(units(rng, 2), x) / scale
+    constraints, size = [], cost * 100
+    if form == "gap":  # the zero corner forces the first variable to 0; the dual's optimum is b - a
+        M, objective, answer = [[0, first, 0], [first, second, 0], [0, 0, first + a]], first + b, b
+    elif form == "no ray":
+        M, objective, answer = [[a, first, 0], [first, second, 0], [0, 0, b]], first, "unbounded"
+    elif form == "not attained":
+        M, objective, answer = [[first, a, 0], [a, second, 0], [0, 0, 1]], first + b, b
+    elif form == "weakly infeasible":
+        M, objective, answer = [[0, a, 0], [a, second, 0], [0, 0, first]], first, "infeasible"
+    elif form == "ray of a cone":
+        M, objective, answer = None, second + b, b
+        constraints = [cp.norm(cp.hstack([first, second])) <= first, second >= -a]
+    else:  # the least value of (t - r)²(t - r - a)² + b, whose constant term has many digits
+        r, Q = int(2 ** rng.uniform(1, 12)), cp.Variable((3, 3), symmetric=True)
+        p = np.poly([r, r, r + a, r + a])[::-1] + b * np.eye(5)[0]
+        sums = [sum(Q[i, s - i] for i in range(3) if 0 <= s - i <= 2) for s in range(5)]
+        constraints = [sums[0] == p[0] + first, *(sums[s] == p[s] for s in range(1, 5)), Q >> 0]
+        M, objective, answer = None, first, -b
+
+    cones = []
+    if M is not None:
+        U = np.eye(3) + pick(rng, 0, 1, 1) * np.tril(integers(rng, 3, 3), -1)
+        U = units(rng, 3)[:, None] * U[rng.permutation(3)]
+        cones = [(U @ cp.bmat(M) @ U.T, cf.SemidefiniteCone(3))]
+    answer = answer if isinstance(answer, str) else cost * answer
+    objective = cp.Minimize(cost * objective)
+    return Model(objective, constraints, answer, cones, size, 0, ILL_POSED, form, False)
+
+
 FAMILIES = (
     *(linear_program, linear_program, thin_polyhedron, slow_descent, least_squares, portfolio),
     *(two_balls, attributes, smooth, not_convex, planted_cone, planted_cone, large_box),
     *(nearest_matrix, cone_edge, largest_covariance, largest_covariance, covariance_sdp),
-    *(lyapunov, correlation_repair),
+    *(lyapunov, correlation_repair, collinear_fit, collinear_fit, no_interior),
 )
 
 
@@ -495,9 +580,12 @@ def false_point(model, problem, found):
         miss, size = constraint.violation(), terms(constraint.expr)
         if np.any(miss > TOLERANCE * size):
             return f"constraint {k} missed by {np.max(miss / np.maximum(size, 1e-300)):.1e}"
-    if found.status != "unbounded":
-        attained = problem.objective.value
-        if abs(attained - found.value) > TOLERANCE * abs(found.value) + ROUNDING * model.size:
+    if found.status != "unbounded" and not (found.proof and model.kind == ILL_POSED):
+        attained = problem.objective.value  # which rounding spoils, if huge terms cancel in it
+        excess = (attained - found.value) * (1 if isinstance(model.objective, cp.Minimize) else -1)
+        if found.status == "optimal":  # an open value may err on the safe side
+            excess = abs(excess)
+        if excess > TOLERANCE * abs(found.value) + ROUNDING * model.size:
             return f"the variables attain {attained}"
     for (expr, cone), part in zip(model.cones, found.parts, strict=True):
         X, size = dense(expr.value), terms(expr)
@@ -505,7 +593,10 @@ def false_point(model, problem, found):
             return "variable outside its cone"
         if np.any(np.abs(X - X.T) > TOLERANCE * (size + size.T)):
             return "asymmetric matrix in a cone"
-        if not cone.contains((X + X.T) / 2 + len(X) * TOLERANCE * np.diag(size.sum(axis=1))):
+        room = size.sum(axis=1)
+        if isinstance(cone, cf.ConditionCone):  # only a multiple of I is sure to lead into K(c)
+            room = np.full(len(X), room.max())
+        if not cone.contains((X + X.T) / 2 + len(X) * TOLERANCE * np.diag(room)):
             return "expression outside its cone"
         if part.Z is not None and isinstance(cone, (cf.IntegerCone, cf.VectorCone)):
             Z = np.asarray(part.Z, float)
@@ -533,18 +624,27 @@ def false_file(found):
         return None if cf.load(Path(folder) / "solution.json").verify() else "saved file fails"
 
 
-def compare(seed, solver=None, time_limit=None):
-    """Return "right", "undecided", or a description of the false claim about this seed's model."""
+def posed(seed):
+    """Return this seed's model, and the arguments of `solve` for it."""
     model = build(seed)
     listed = seed // len(FAMILIES) % 2 == 1 and model.cones
     inside = [] if listed else [c for expr, cone in model.cones for c in cone.constraints(expr)]
     problem = cp.Problem(model.objective, model.constraints + inside)
-    arguments = (problem, model.cones) if listed else (problem,)
+    return model, (problem, model.cones) if listed else (problem,)
+
+
+def compare(seed, **options):
+    """Return "right", "undecided", or a description of the false claim about this seed's model."""
+    model, arguments = posed(seed)
     try:
         with warnings.catch_warnings(action="ignore"):
-            found = cf.solve(*arguments, solver=solver, time_limit=time_limit)
+            found = cf.solve(*arguments, **options)
     except cf.InputError as error:
         return "right" if model.answer == "not convex" else f"refused: {error}"
+    return judged(found, model, arguments[0])
+
+
+def judged(found, model, problem):
     claim = f"{found.status}, value {found.value}, bound {found.bound}; truth {model.answer}"
     if model.answer == "not convex":
         return f"not refused ({claim})"
@@ -557,7 +657,7 @@ def compare(seed, solver=None, time_limit=None):
 
 
 def main(count, first=0):
-    totals = {kind: Counter() for kind in (CONIC, SEMIDEFINITE, OTHER)}
+    totals = {kind: Counter() for kind in (CONIC, SEMIDEFINITE, OTHER, ILL_POSED)}
     for seed in range(first, first + count):
         model = build(seed)
         try:

@@ -7,7 +7,7 @@ import collections
 import itertools
 import sys
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -20,6 +20,7 @@ WRITTEN_OUT = [(2, 1), (2, 5), (3, 1), (3, 2), (3, 4), (4, 1), (4, 2), (5, 1)]  
 GENERATED = [(3, 8), (4, 4), (8, 1)]
 LINEAR = ["linear", "linear", "trace", "entry", "zero", "absolute", "depth"]
 SECOND_ORDER = ["squares", "norm"]
+LOGARITHMIC = ["log", "log_det"]
 OTHER = ["log_det", "largest eigenvalue", "log"]
 LINEAR_RULES = ["none", "diagonal", "trace", "equations", "limits", "fixed", "ratio", "zeros"]
 LINEAR_RULES += ["far limit", "big M"]
@@ -46,6 +47,7 @@ class Form:
     last_digits: np.ndarray | None = None  # factors next to 1 that spoil the symmetry
     redundancy: float | None = None  # each equation is the first one plus this much of itself
     loose: float | None = None  # a limit this large, which follows from the other rules
+    shear: float = 0.0  # two entries are a + shear·b and a + (shear + 1)·b, for variables a and b
 
 
 class Model:
@@ -94,19 +96,39 @@ class Model:
             last_digits=last_digits if rng.random() < 0.25 else None,
             redundancy=10 ** rng.uniform(-6, -2) if rng.random() < 0.5 else None,
             loose=10 ** rng.uniform(6, 20),
+            shear=float(round(10 ** rng.uniform(4, 13))) if rng.random() < 0.12 else 0.0,
         )
+
+        # The rule vᵀXv = 0 leaves no interior point. In PSD and SDD it forces Xv = 0.
+        self.kernel = None
+        has_faces = self.family != "condition" and self.objective not in ("depth", *LOGARITHMIC)
+        if rng.random() < 0.12 and has_faces:
+            self.kernel = np.eye(d)[0]
+            if self.family != "SDD":
+                self.kernel[1:] = rng.integers(-1, 2, d - 1)
+            self.form = replace(self.form, last_digits=None)  # which would move that face
 
     def __repr__(self):
         side = "dual of " * self.is_dual
-        return f"{self.objective} with {self.rule}, {side}{self.family} d={self.d} m={self.m}"
+        twists = ", collinear" * bool(self.form.shear) + ", on a face" * (self.kernel is not None)
+        cone = f"{side}{self.family} d={self.d} m={self.m}"
+        return f"{self.objective} with {self.rule}, {cone}{twists}"
 
     @property
     def kind(self):
-        if self.objective in ("log", "log_det"):
+        if self.objective in LOGARITHMIC:
             return "logarithmic"
+        if self.form.shear or self.kernel is not None:
+            return "collinear, or with no interior point"
         if self.objective == "largest eigenvalue" or self.family in ("PSD", "condition"):
             return "semidefinite"
         return "linear, quadratic or second-order"
+
+    @property
+    def has_interior(self):
+        """False if the rules leave no interior point: on a face, or at a fixed matrix on one."""
+        is_singular = np.linalg.matrix_rank(self.target) < self.d
+        return self.kernel is None and not (self.rule == "fixed" and is_singular)
 
     def pose(self, form):
         """Return the problem, and the expression that belongs in the cone."""
@@ -114,6 +136,9 @@ class Model:
         units = np.ones(self.d) if form.coordinates is None else form.coordinates
         units = np.outer(units, units)
         X = cp.Variable((self.d, self.d), symmetric=True)
+        if form.shear:
+            first, second = np.diag(np.eye(self.d)[0]), np.diag(np.eye(self.d)[1])
+            X = X + X[0, 0] * second + form.shear * X[1, 1] * (first + second)
         if form.variable != 1 or form.coordinates is not None:
             X = cp.multiply(form.variable / units, X)
         if form.origin:
@@ -122,6 +147,8 @@ class Model:
         objective, expr = self.objective_of(X, s, form)
         pairs = zip(form.constraints, self.rules_for(X, s, form), strict=False)
         constraints = [relation(k * left, k * right) for k, (left, relation, right) in pairs]
+        if self.kernel is not None:
+            constraints.append(self.kernel @ X @ self.kernel == 0)
         if form.in_own_units:
             expr = cp.multiply(units, expr)
         if form.last_digits is not None:
@@ -218,6 +245,10 @@ class Model:
         """Return cvxpy's status and value, with constraints that share no code with the package."""
         problem, expr = self.pose(Form())
         identity = np.eye(self.d)
+        on_face = []
+        if self.kernel is not None and self.family in ("PSD", "SDD"):  # give it an interior
+            on_face = [expr @ self.kernel == 0]
+            expr = expr + np.outer(self.kernel, self.kernel)
         if self.family == "condition" and self.is_dual:
             N = cp.Variable((self.d, self.d), PSD=True)
             inside = [expr + N >> 0, cp.trace(expr + N) >= self.c * cp.trace(N)]
@@ -242,7 +273,7 @@ class Model:
             else:
                 inside = [expr[i, j] == squares.T @ cp.Variable(len(unit), nonneg=True)]
 
-        whole = cp.Problem(problem.objective, problem.constraints + inside)
+        whole = cp.Problem(problem.objective, problem.constraints + inside + on_face)
         try:
             with warnings.catch_warnings(action="ignore"):
                 whole.solve(solver, **TIGHT[solver])
@@ -275,27 +306,34 @@ def meets_its_rows(problem):
     return True
 
 
-def compare(seed, solver=None, time_limit=None):
-    """Return "right", "undecided", "no reference" or a description of a false claim."""
-    model = Model(seed, linear_only=solver == "HIGHS")
+def posed(seed, linear_only=False):
+    """Return this seed's model, and the arguments of `solve` for it."""
+    model = Model(seed, linear_only)
     problem, expr = model.pose(model.form)
-    found = cf.solve(
-        problem, [(expr, model.cone())], solver=solver, time_limit=time_limit, seed=seed
-    )
+    return model, (problem, [(expr, model.cone())])
+
+
+def compare(seed, **options):
+    """Return "right", "undecided", "no reference" or a description of a false claim."""
+    model, arguments = posed(seed, linear_only=options.get("solver") == "HIGHS")
+    return judged(cf.solve(*arguments, seed=seed, **options), model, arguments[0])
+
+
+def judged(found, model, problem):
     if found.value is not None and np.isfinite(found.value) and not meets_its_rows(problem):
         return "false: the point misses a constraint"
     if not found.verify():
         return f"false: it fails its own check, {found._faults(None)}"
 
     # The reference solver is wrong at times too, so a claim is false only if a second one says so.
-    outcome = judged(found, model, *model.written_out())
+    outcome = beside_reference(found, model, *model.written_out())
     if outcome.startswith(("false", "no reference")):
-        second = judged(found, model, *model.written_out("SCS"))
+        second = beside_reference(found, model, *model.written_out("SCS"))
         return outcome if second == "no reference" else second
     return outcome
 
 
-def judged(found, model, status, expected):
+def beside_reference(found, model, status, expected):
     if status not in ("optimal", "infeasible", "unbounded"):
         return "no reference"
     if model.objective == "log" and status == "optimal" and expected < -12:
@@ -319,7 +357,7 @@ def main(count, solver=None, first=0):
     for seed in range(int(first), int(first) + int(count)):
         model = Model(seed, linear_only=solver == "HIGHS")
         try:
-            outcome = compare(seed, solver, SECONDS_EACH)
+            outcome = compare(seed, solver=solver, time_limit=SECONDS_EACH)
         except Exception as error:
             outcome = f"crash: {error!r}"
         if outcome != "right":
