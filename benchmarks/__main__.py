@@ -29,6 +29,7 @@ SECTIONS = {
     "longer": brackets.longer,
     "models": models.models,
     "large-models": models.large_models,
+    "proofs": models.proofs,
     "parameter-sweeps": models.parameter_sweeps,
     "bundled": real.bundled,
     "folder": real.folder,

@@ -15,6 +15,12 @@ HEADLINES = [
     ("least m for d = 96, κ = 10⁸", "`random_matrix(96, 1e+08)`", "{result}", "{time}"),
     ("m = 5 for d = 1000, κ = 100", "two-level, d = 1000, κ = 100", "{result}", "{time}"),
     ("max cut over Z(1), d = 40", "max cut, d = 40, in 20 s", "{status}", "{time}"),
+    (
+        "the same, proved exactly",
+        "max cut, d = 40, in 15 s, over `IntegerCone(d=40, m=1)`",
+        "{proved}",
+        "{with the proof}",
+    ),
     ("a million 3×3 tensors", "d = 3, κ = 100", "each least m", "{`factorize_field`} each"),
 ]
 

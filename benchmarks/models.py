@@ -6,6 +6,7 @@ import math
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -58,16 +59,17 @@ class Case:
     d: int
     limit: float
     seeds: int = 1
+    cone: Callable[[int], cf.Cone] = partial(cf.IntegerCone, m=1)
 
     def __str__(self) -> str:
         return f"{self.model.__name__.replace('_', ' ')}, d = {self.d}, in {self.limit:g} s"
 
-    def solve(self, seed: int) -> cf.Solution:
+    def solve(self, seed: int, exact: bool = False) -> cf.Solution:
         """Solve it, and verify the answer off the clock."""
         X = cp.Variable((self.d, self.d), symmetric=True)
-        requirements = [(X, cf.IntegerCone(self.d, 1))]
+        requirements = [(X, self.cone(self.d))]
         problem = self.model(X, seed)
-        found = cf.solve(problem, requirements, time_limit=self.limit, progress=False)
+        found = cf.solve(problem, requirements, time_limit=self.limit, progress=False, exact=exact)
         require(found.verify(problem, requirements), f"{self}, seed {seed}")
         return found
 
@@ -137,6 +139,25 @@ def large_models(run: Run) -> str:
         rows.append(row)
     head = ["case", "value", "bound", "SDP", "gap", "status", "time", "greedy"]
     return f"{table(head, rows)}\n\nThe process's peak memory was {peak_bytes() / 1e6:,.0f} MB."
+
+
+def proofs(run: Run) -> str:
+    """Solve each model on one graph, in floats and then with `exact=True`."""
+    full = [
+        Case(max_cut, 20, 15),
+        Case(max_cut, 40, 15),
+        Case(theta, 30, 15),
+        Case(max_cut, 40, 15, cone=cf.SemidefiniteCone),
+        Case(theta, 40, 15, cone=cf.SemidefiniteCone),
+        Case(nearest_correlation, 10, 15),
+    ]
+    rows = []
+    for case in run.pick([Case(max_cut, 10, 30)], full):
+        plain, found = case.solve(0), case.solve(0, exact=True)
+        proved = found.proof._claim() if found.proof and found.is_proved else "nothing"
+        name = f"{case}, over `{case.cone(case.d)!r}`"
+        rows.append([name, proved, duration(plain.time), duration(found.time)])
+    return table(["case", "proved", "in floats", "with the proof"], rows)
 
 
 def best_greedy_set(edges: np.ndarray) -> int:
