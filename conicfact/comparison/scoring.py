@@ -25,7 +25,6 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from conicfact.comparison import table
 from conicfact.comparison.table import INACCURATE, UNSUPPORTED, UNVERIFIED, VERIFIED, WRONG_CLAIM
@@ -151,7 +150,8 @@ def _score_status(problem: cp.Problem, status: str, has_optimum: bool) -> Score:
         return Score(UNVERIFIED, message=f"it returned no solution (status: {status})")
     truth = cp.OPTIMAL if has_optimum else _true_status(problem)
     if truth == cp.INFEASIBLE and status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
-        of_directions = _true_status(_directions(problem))
+        directions = posed(CompiledModel(problem).program.recession)
+        of_directions = _true_status(directions)
         if of_directions != cp.OPTIMAL:  # it has a ray, or that is undecided
             truth = of_directions
     if truth not in DECIDED:
@@ -165,17 +165,6 @@ def _score_status(problem: cp.Problem, status: str, has_optimum: bool) -> Score:
 
 def _true_status(problem: cp.Problem) -> str:
     return solve(problem, time_limit=_TRUTH_SECONDS, progress=False).status
-
-
-def _directions(problem: cp.Problem) -> cp.Problem:
-    """Return: minimize cᵀx, with Px = 0 and -Ax in the cones. It is unbounded if there is a ray."""
-    program = CompiledModel(problem).program
-    no_curvature = sparse.csr_array(program.P.shape)
-    linear = posed(replace(program, P=no_curvature, b=np.zeros_like(program.b)))
-    if program.P.nnz == 0:
-        return linear
-    [x] = linear.variables()
-    return cp.Problem(linear.objective, [*linear.constraints, program.P @ x == 0])
 
 
 def errors_of_vectors(
