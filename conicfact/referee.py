@@ -1146,7 +1146,10 @@ def check_solution(saved: Document) -> list[str]:
     """
     proof = saved.get("proof")
     if proof is None:
-        raise ValueError("this solution holds no exact proof. For floats, use `conicfact verify`")
+        raise ValueError(
+            "referee.py does not check results of kind 'solution' that hold no exact proof. For an "
+            "answer in floats, use `conicfact verify`"
+        )
     model = Model(proof)
     sense = read_integer(proof["sense"])
     require(sense in (1, -1), "the sense is 1 or -1")

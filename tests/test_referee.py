@@ -248,8 +248,9 @@ def test_the_scan_covers_the_box(d, m):
     "path", sorted(DATA.glob("version*/*.json")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_every_sample_is_verified_or_plainly_declined(path, capsys):
-    kind = json.loads(path.read_text())["kind"]
-    if kind in ("factorization", "certificate"):
+    document = json.loads(path.read_text())
+    kind = document["kind"]
+    if kind in ("factorization", "certificate") or (kind == "solution" and document.get("proof")):
         assert by_referee(path) == 0
     else:
         assert by_referee(path) == 2
@@ -262,7 +263,7 @@ def test_false_claims_fail(name):
 
 
 def test_a_newer_format_is_declined(tmp_path):
-    assert by_referee(written(sample("version3/iris") | {"version": 5}, tmp_path)) == 2
+    assert by_referee(written(sample("version3/iris") | {"version": 99}, tmp_path)) == 2
 
 
 def test_a_key_given_twice_is_refused(tmp_path):

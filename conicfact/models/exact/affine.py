@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from cvxpy.atoms.atom import Atom
 
 from conicfact.core.arithmetic.types import Objects
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import UndecidedError
 from conicfact.models.exact.forms import Form
+
+if TYPE_CHECKING:
+    from cvxpy.atoms.atom import Atom
 
 Entries: TypeAlias = Iterable[tuple[int, int, Form]]  # the nonzero ones of a matrix: (i, j, form)
 

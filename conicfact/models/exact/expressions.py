@@ -8,10 +8,10 @@ rule for that atom, provided that the rule rounds nothing.
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING, cast
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.atom import Atom
 from scipy import sparse
 
 from conicfact.core.arithmetic.types import Floats, Ints, Objects
@@ -30,6 +30,9 @@ from conicfact.models.exact.builder import INFINITY, ProgramBuilder
 from conicfact.models.exact.decimals import are_long_but_exact, as_read, short_number
 from conicfact.models.exact.forms import HALF, ONE, Form, to_rational
 from conicfact.models.requirements import is_known_symmetric
+
+if TYPE_CHECKING:
+    from cvxpy.atoms.atom import Atom
 
 _EPIGRAPH_ATOMS = {
     *("abs", "norm1", "norm_inf", "max", "min", "maximum", "minimum", "cummax"),
@@ -79,15 +82,16 @@ class ExpressionReader:
         return variable
 
     def _read(self, expr: cp.Expression) -> Objects:
-        name = type(expr).__name__
         if expr.is_complex():
             raise Unreadable("it holds complex numbers")
         if isinstance(expr, cp.Variable):
             return self._variable(expr)
         if isinstance(expr, cp.Constant | cp.Parameter):
             return self._constants(expr.value)
-        if not isinstance(expr, Atom):
-            raise Unreadable(f"it holds {name}, which is no atom of cvxpy's")
+        return self._atom(cast("Atom", expr))
+
+    def _atom(self, expr: Atom) -> Objects:
+        name = type(expr).__name__
         if name == "MulExpression" and all(arg.ndim in (1, 2) for arg in expr.args):
             return self._product(*expr.args).reshape(expr.shape)
         if name in AFFINE_ATOMS:
