@@ -174,7 +174,7 @@ def test_exactly_dependent_columns_are_harmless():
     assert (found.status, found.proof, found.value) == ("optimal", None, pytest.approx(56.5))
 
 
-@pytest.mark.parametrize("size", [20, 2000])
+@pytest.mark.parametrize("size", [20, 150, 2000])
 @pytest.mark.parametrize(("gap", "expected"), [(0, False), (1e-11, True), (1e-4, False)])
 def test_near_dependence_is_told_from_exact_dependence_at_any_size(size, gap, expected):
     rng = np.random.default_rng(0)
