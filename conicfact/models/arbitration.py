@@ -1,11 +1,9 @@
 """Which answer stands: the one that was checked in floats, the exact one, or neither.
 
-An exact proof is sought in three cases:
-
-    the answer in floats             if no proof decides the model
-    shows a sign of `ill_posed`      it is withheld, and only what is proved is stated
-    is undecided, for a small model  it stays, unless an exact vector refutes it
-    is to be proved, by `exact`      the same
+An exact proof is sought if the caller asks for one, if a small model is undecided, or if the answer
+in floats shows a sign of `ill_posed`. A proof that decides the model then stands. Failing that, the
+answer in floats stays, unless it showed such a sign or an exact vector refutes it. In those cases
+only what is proved is stated.
 """
 
 from __future__ import annotations
@@ -23,7 +21,7 @@ from conicfact.models.exact.proof import Proof
 from conicfact.models.ill_posed import Sign, sign_of_ill_posedness
 from conicfact.models.part import Part
 from conicfact.models.requirements import Requirement
-from conicfact.models.solution import Solution
+from conicfact.models.solution import DECIDED, Solution
 
 _SMALL = 5000  # nonzero coefficients: a proof for so small a model takes a few seconds at most
 
@@ -40,8 +38,8 @@ _DECIDED_BY_ROUNDING = (
 def arbitrated(
     problem: cp.Problem, requirements: Sequence[Requirement], exact: bool, settings: EngineSettings
 ) -> tuple[Solution, Sign | None]:
-    """Return what stands in the place of `settings.start`, and the sign if that is withheld."""
-    floats = settings.start
+    """Return the solution that stands, and the sign for which any claim is withheld."""
+    floats = settings.in_floats
     assert floats._evidence is not None
     sign = sign_of_ill_posedness(floats._evidence)
     is_small_and_open = floats.status == "undecided" and floats._evidence.program.A.nnz <= _SMALL
@@ -68,7 +66,7 @@ def _without_floats(floats: Solution, attempt: Attempt) -> Solution:
     assert floats._evidence is not None
     bare = floats._evidence.without_vectors()
     value, bound = bare.ends
-    status = "undecided" if floats.status == floats._evidence.verdict else floats.status
+    status = "undecided" if floats.status in DECIDED else floats.status
     parts = (Part(),) * len(floats.parts)
 
     if (proof := attempt.proof) is not None:

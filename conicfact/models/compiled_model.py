@@ -30,6 +30,7 @@ from conicfact.core.solvers.cvxpy_internals import (
     reserve_ids,
     store_dual,
     store_value,
+    values_hidden,
 )
 from conicfact.core.solvers.running import ProblemData
 from conicfact.errors import InputError
@@ -107,7 +108,7 @@ class CompiledModel:
 
         convex = convex_form(self.problem)
         try:
-            with quiet():
+            with quiet(), values_hidden(self.problem.variables()):
                 data, self._chain, self._inverse = (
                     self.problem if as_in_format_3 else convex
                 ).get_problem_data(cp.SCS, ignore_dpp=True)

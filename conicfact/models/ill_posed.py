@@ -32,7 +32,7 @@ class Sign(Enum):
 
     COLUMNS = (
         "the data's columns are nearly dependent",
-        "Centre the data, as by subtracting the first date from all, or use an orthogonal basis",
+        "Drop any column that the others determine. Centre the data, as for dates or times",
     )
     EQUATIONS = (
         "the equations are nearly dependent",
@@ -71,7 +71,7 @@ def sign_of_ill_posedness(evidence: Evidence, leeway: float = 1.0) -> Sign | Non
     if has_nearly_dependent_equations(program, smallest):
         return Sign.EQUATIONS
 
-    # The data cannot tell whether a limit is loose, so a vector must be huge in either case.
+    # The units differ by whether a limit such as x ≤ 1e9 is reached. A vector must be huge in both.
     for sign, size in ((Sign.HUGE_POINT, _size_of_x), (Sign.HUGE_MULTIPLIERS, _size_of_y)):
         scalings = (find_scaling(program, limits_are_loose) for limits_are_loose in (True, False))
         if all(size(evidence, scaling) > leeway * _HUGE for scaling in scalings):
@@ -80,10 +80,10 @@ def sign_of_ill_posedness(evidence: Evidence, leeway: float = 1.0) -> Sign | Non
 
 
 def _is_a_doubtful_zero(evidence: Evidence) -> bool:
-    """Return whether an optimum counts as zero within rounding, though the data had no rounding.
+    """Return whether an optimum that is taken for zero could be the last digit of a constant.
 
-    With short constants, it then is zero. But the last digit of 16,000,000,000,001 is meant, and
-    may be all that the optimum consists of.
+    The rule calls an optimum zero if it is within rounding of the constants. That is fair if they
+    are short, or rounded themselves. But the 1 in 10¹⁴ + 1 is meant, and may be the whole optimum.
     """
     bracket, program = evidence.bracket, evidence.program
     if not bracket.is_zero or bracket.value == bracket.bound:
@@ -110,32 +110,36 @@ def weights_of_dependence(program: ConeProgram, y: Floats | None, smallest: floa
     variable makes its column independent, but one that is idle cannot protect the answer.
     """
     scaling = find_scaling(program)
-    data = program.A
     factors = np.ldexp(1.0, scaling.rows)
-    of_P = (scaling.units / scaling.objective_unit)[program.curved]
-    if program.P.nnz > 0:  # the quadratic term holds a variable in place too
-        data = sparse.vstack([data, program.P[program.curved]], format="csr")
 
-    if is_nearly_deficient(data, np.append(factors, of_P), smallest, rounding_counts=True):
+    # The quadratic term holds a variable in place too. Scaled, it is UPU/(the objective's unit).
+    data = program.A
+    if program.P.nnz > 0:
+        data = sparse.vstack([data, program.P[program.curved]], format="csr")
+    units = scaling.units[program.curved]
+    factors_of_P = units / scaling.objective_unit
+    if is_nearly_deficient(data, np.append(factors, factors_of_P), smallest, rounding_counts=True):
         return factors
     if y is None or not y.any():
         return None
-    curvatures = program.P.diagonal()[program.curved] * scaling.units[program.curved] * of_P
+
+    # A tiny square in the objective is as idle as a limit that is not reached.
+    scaled_diagonal = factors_of_P * program.P.diagonal()[program.curved] * units
+    factors_of_P[scaled_diagonal <= _IDLE * scaled_diagonal.max(initial=0)] = 0
     factors = factors * _activity(program, scaling.scaled_y(y))
-    of_P = np.where(curvatures > _IDLE * curvatures.max(initial=0), of_P, 0)
-    if is_nearly_deficient(data, np.append(factors, of_P), smallest, rounding_counts=False):
+    if is_nearly_deficient(data, np.append(factors, factors_of_P), smallest, rounding_counts=False):
         return factors
     return None
 
 
 def _activity(program: ConeProgram, y: Floats) -> Floats:
-    """Return each multiplier's room to move in its cone, relative to the largest; 0 if idle."""
-    room = program.largest_by_cone(y)
+    """Return how active each row is: the size of its cone's multipliers, relative to all others."""
+    sizes = program.largest_by_cone(y)
     for cone, rows in program.layout:
         if cone.kind in MATRIX_KINDS:
             roots = np.sqrt(np.abs(y[rows][cone.diagonal]))
-            room[rows] = np.outer(roots, roots)[np.triu_indices(cone.d)]
-    shares = np.where(program.rows_of(Kind.ZERO), 1.0, room / np.abs(y).max())
+            sizes[rows] = np.outer(roots, roots)[np.triu_indices(cone.d)]
+    shares = np.where(program.rows_of(Kind.ZERO), 1.0, sizes / np.abs(y).max())
     return np.where(shares > _IDLE, shares, 0.0)
 
 

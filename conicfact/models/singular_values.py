@@ -110,7 +110,10 @@ def _by_svd(A: Floats, row_weights: Floats, smallest: float, rounding_counts: bo
 
 
 def _rounding_matters(entries: Floats, shape: tuple[int, ...], rounding_counts: bool) -> bool:
-    """In a wide matrix it is a row that is redundant up to rounding, and that is meant to be so."""
+    """Return whether a dependence that holds only up to rounding is to be reported.
+
+    In a wide matrix it is a dependence of rows, and redundant constraints are meant to be so.
+    """
     is_tall = shape[0] >= shape[1]
     return (rounding_counts and is_tall) or are_long_but_exact(np.unique(entries).tolist())
 
@@ -128,7 +131,8 @@ def _is_plain(entries: Floats) -> bool:
 
 def _column_lengths(A: sparse.csr_array) -> Floats:
     sums = np.bincount(A.indices, np.abs(A.data), A.shape[1])  # so that no square overflows
-    return sums * np.sqrt(np.bincount(A.indices, (A.data / sums[A.indices]) ** 2, A.shape[1]))
+    squares = np.bincount(A.indices, (A.data / sums[A.indices]) ** 2, A.shape[1])
+    return np.sqrt(squares, dtype=float) * sums
 
 
 def _near_kernel(A: sparse.csr_array, smallest: float) -> tuple[float, float]:

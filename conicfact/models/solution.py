@@ -178,7 +178,7 @@ class Solution(Result):
     def _is_about(self, problem: object, requirements: object) -> bool:
         # These load cvxpy, which a check of the file alone does not need.
         from conicfact.models.compiled_model import CompiledModel
-        from conicfact.models.exact.affine import Unreadable
+        from conicfact.models.exact.forms import Unreadable
         from conicfact.models.exact.reading import ExactModel
         from conicfact.models.in_cone import split_model
         from conicfact.models.saved_format3 import Format3Evidence

@@ -16,7 +16,7 @@ import random_models
 
 import conicfact as cf
 from conicfact.core.runtime.clock import Clock
-from conicfact.models.exact.affine import Unreadable
+from conicfact.models.exact.forms import Unreadable
 from conicfact.models.exact.reading import ExactModel
 from conicfact.models.in_cone import split_model
 

@@ -88,6 +88,13 @@ def false_zero():
     return cp.Problem(cp.Maximize(least), [*rows, *PSD(3).constraints(Q)]), 1
 
 
+def last_digit():
+    """The least value of (x - 10⁷)² + 1."""
+    least = cp.Variable()
+    M = cp.bmat([[1e14 + 1 - least, -1e7], [-1e7, 1]])
+    return cp.Problem(cp.Maximize(least), [M >> 0]), 1
+
+
 DECIDED = {
     "seconds": lambda: line_through(1.7e9),
     "microseconds": lambda: line_through(1.7e15),
@@ -120,7 +127,7 @@ def test_exact_arithmetic_decides_what_floats_get_wrong(name):
 
 
 @pytest.mark.parametrize(
-    "make", [no_interior_point, duality_gap, unbounded_with_no_ray, false_zero]
+    "make", [no_interior_point, duality_gap, unbounded_with_no_ray, false_zero, last_digit]
 )
 @pytest.mark.parametrize("unit", [2.0**-30, 1e9])
 def test_a_pathology_gets_no_false_claim(make, unit):

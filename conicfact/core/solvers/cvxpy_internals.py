@@ -130,6 +130,20 @@ def store_value(variable: cp.Expression, value: object) -> None:
         cast("cp.Variable", variable).save_value(value)
 
 
+@contextmanager
+def values_hidden(variables: Iterable[cp.Variable]) -> Iterator[None]:
+    """Take away the variables' values for a while. Some atoms fail to compile if there are any."""
+    with quiet():
+        values = [(variable, variable.value) for variable in variables]
+    try:
+        for variable, _ in values:
+            store_value(variable, None)
+        yield
+    finally:
+        for variable, value in values:
+            store_value(variable, value)
+
+
 def store_dual(constraint: cp.Constraint, value: object) -> None:
     """Set a constraint's dual value."""
     with _needed_for("reading a model's solution", "Constraint.save_dual_value"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TypeAlias
@@ -10,8 +11,7 @@ import numpy as np
 
 from conicfact.core.arithmetic.types import Objects
 from conicfact.core.runtime.clock import Clock
-from conicfact.errors import UndecidedError
-from conicfact.models.exact.forms import Form
+from conicfact.models.exact.forms import Form, Unreadable
 
 if TYPE_CHECKING:
     from cvxpy.atoms.atom import Atom
@@ -31,10 +31,6 @@ _ARITHMETIC = {
     *("Sum", "Trace", "cumsum", "kron", "conv", "convolve"),
 }
 AFFINE_ATOMS = _REARRANGING | _ARITHMETIC
-
-
-class Unreadable(UndecidedError):
-    """The model cannot be stated in rationals. The message says why, as a clause."""
 
 
 def as_array(forms: Iterable[Form], shape: tuple[int, ...]) -> Objects:
@@ -80,7 +76,7 @@ def _computed(atom: Atom, args: Sequence[Objects]) -> Objects | Form:
         case "Sum":
             axes = range(first.ndim) if atom.axis is None else np.atleast_1d(atom.axis)  # type: ignore[attr-defined]
             moved = np.moveaxis(first, list(axes), range(-len(axes), 0))
-            return _sum_of_last_axis(moved.reshape(atom.size, -1))
+            return _sum_of_last_axis(moved.reshape(atom.size, first.size // atom.size))
         case "Trace":
             return _sum_of_last_axis(np.diagonal(first, axis1=-2, axis2=-1))
         case "cumsum":
@@ -93,7 +89,8 @@ def _computed(atom: Atom, args: Sequence[Objects]) -> Objects | Form:
 
 def _sum_of_last_axis(array: Objects) -> Objects:
     """Add in place. NumPy's own sum would copy the growing total at each step."""
-    return as_array(map(Form.total, array.reshape(-1, array.shape[-1])), array.shape[:-1])
+    lines = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
+    return as_array(map(Form.total, lines), array.shape[:-1])
 
 
 def _reciprocal(divisor: Form) -> Form:

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import cvxpy as cp
-from flint import fmpq
+import numpy as np
 
+from conicfact.core.arithmetic.types import Floats
 from conicfact.core.runtime.threads import quiet
 from conicfact.errors import UndecidedError
 from conicfact.models.accuracy_rule import ROUNDING
 from conicfact.models.cone_program import Kind
-from conicfact.models.exact.forms import ZERO, ExactPoint, Form, to_rational
+from conicfact.models.exact.forms import CONSTANT, ZERO, ExactPoint, Form, in_floats, to_float
 from conicfact.models.exact.guesses import EngineSettings
 from conicfact.models.exact.proof import Proof
 from conicfact.models.exact.reading import ExactModel
@@ -43,8 +44,8 @@ class Attempt(NamedTuple):
 def attempt_proof(
     problem: cp.Problem, requirements: Sequence[Requirement], settings: EngineSettings
 ) -> Attempt:
-    """Try to prove the answer of a model that has been solved in floats, as `settings.start`."""
-    floats = settings.start
+    """Try to prove the answer of a model that has been solved in floats."""
+    floats = settings.in_floats
     assert floats._evidence is not None
     program = floats._evidence.program
     if floats.status == "interrupted":
@@ -98,15 +99,18 @@ def hinges_on_rounding(attempt: Attempt) -> bool:
     if vectors.ray is not None:
         costs = costs[-1:]  # only the ray's slope matters
 
-    result = max(abs(cost.at(vector)) for cost, vector in costs)
-    terms = sum((_size_of_terms(cost, vector) for cost, vector in costs), ZERO)
-    if vectors.point is not None and vectors.dual is not None:
-        # To first order, a change in a row moves the optimum by that much times its multiplier.
-        for r, row in enumerate(program.rows):
-            terms += abs(vectors.dual.get(r, ZERO)) * _size_of_terms(row, vectors.point)
-    return result < to_rational(ROUNDING) * terms
+    try:
+        result = max(abs(to_float(cost.at(vector))) for cost, vector in costs)
+        terms = sum(_sizes_of_terms([cost], vector)[0] for cost, vector in costs)
+        if vectors.point is not None and vectors.dual is not None:
+            # To first order, a change in a row moves the optimum by that much times its multiplier.
+            prices = [abs(to_float(vectors.dual.get(r, ZERO))) for r in range(len(program.rows))]
+            terms += _sizes_of_terms(program.rows, vectors.point) @ prices
+    except OverflowError:
+        return True
+    return bool(result < ROUNDING * terms)
 
 
-def _size_of_terms(form: Form, point: ExactPoint) -> fmpq:
-    products = (abs(a * point[key]) for key, a in form.items() if key in point)
-    return sum(products, abs(form.constant))
+def _sizes_of_terms(forms: Sequence[Form], point: ExactPoint) -> Floats:
+    sizes = [abs(to_float(value)) for value in point.values()]
+    return abs(in_floats(forms, [*point, CONSTANT])) @ np.array([*sizes, 1.0])

@@ -10,9 +10,8 @@ import numpy as np
 from conicfact.core.arithmetic.svec import svec_size
 from conicfact.core.arithmetic.types import Ints, Objects
 from conicfact.models.cone_program import MATRIX_KINDS, ConeRows, Kind
-from conicfact.models.exact.affine import Unreadable
 from conicfact.models.exact.feasibility import symmetric
-from conicfact.models.exact.forms import HALF, ONE, Form
+from conicfact.models.exact.forms import HALF, ONE, Form, Unreadable
 from conicfact.models.exact.program import ExactProgram
 
 INFINITY = -2  # the key under which a form holds an infinite constant, until its row is added

@@ -18,6 +18,7 @@ _SMALL_DENOMINATOR = 10**4
 _SMALL_NUMERATOR = 10**7
 
 _FLOAT_BITS = 53
+_LARGEST_TYPED = 1e17  # every larger float is whole, and holds nothing under 16
 # Computed floats leave this many bits unused, each and in all, less than once in 100 times.
 _SPARE_BITS_EACH = 2
 _SPARE_BITS_IN_ALL = 8
@@ -49,14 +50,13 @@ def are_long_but_exact(values: Iterable[float]) -> bool:
 
     Times in microseconds are like that, and so are the powers of a year. Their last digits count.
     """
-    spare_in_all = 0
-    for value in values:
-        bits = _significant_bits(value)
-        if bits > _FLOAT_BITS - _SPARE_BITS_EACH:
-            return False
-        if bits > _SHORT_BITS:
-            spare_in_all += _FLOAT_BITS - bits
-    return spare_in_all >= _SPARE_BITS_IN_ALL
+    long = [value for value in values if _significant_bits(value) > _SHORT_BITS]
+    if not long:
+        return False
+    if all(value.is_integer() and abs(value) < _LARGEST_TYPED for value in long):
+        return True
+    spare_bits = [_FLOAT_BITS - _significant_bits(value) for value in long]
+    return min(spare_bits) >= _SPARE_BITS_EACH and sum(spare_bits) >= _SPARE_BITS_IN_ALL
 
 
 def _significant_bits(value: float) -> int:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
+from conicfact.core.runtime.clock import Clock
 from conicfact.models.cone_program import Kind
 from conicfact.models.exact.forms import ZERO, ExactPoint, Form
 from conicfact.models.exact.program import ExactProgram
@@ -17,20 +18,23 @@ from conicfact.models.exact.program import ExactProgram
 _ROOT_BITS = 64  # an irrational root is rounded up to this many
 
 
-def fit_epigraphs(program: ExactProgram, point: ExactPoint) -> None:
+def fit_epigraphs(program: ExactProgram, point: ExactPoint, clock: Clock) -> None:
     """Move the point onto the boundary of each second-order cone that has a variable of its own."""
     for cone, rows in program.layout:
         if cone.kind in (Kind.SECOND_ORDER, Kind.ROTATED):
             for first in range(rows.start, rows.stop, cone.size):
-                _fit(program, program.rows[first : first + cone.size], cone.kind, point)
+                _fit(program, program.rows[first : first + cone.size], cone.kind, point, clock)
 
 
-def _fit(program: ExactProgram, rows: Sequence[Form], kind: Kind, point: ExactPoint) -> None:
+def _fit(
+    program: ExactProgram, rows: Sequence[Form], kind: Kind, point: ExactPoint, clock: Clock
+) -> None:
     heads = 1 if kind == Kind.SECOND_ORDER else 2  # (t, w) or (u, v, w)
     for k, head in enumerate(rows[:heads]):
         key = next((key for key in head if key in program.in_one_row and key in point), None)
         if key is None:
             continue
+        clock.check()
         squares = sum((row.at(point) ** 2 for row in rows[heads:]), ZERO)
         if kind == Kind.SECOND_ORDER:
             least = _root_above(squares)

@@ -21,14 +21,13 @@ from conicfact.models.cone_program import ConeRows, Kind
 from conicfact.models.exact.affine import (
     AFFINE_ATOMS,
     Entries,
-    Unreadable,
     applied,
     as_array,
     matrix_product,
 )
 from conicfact.models.exact.builder import INFINITY, ProgramBuilder
-from conicfact.models.exact.decimals import are_long_but_exact, as_read, short_number
-from conicfact.models.exact.forms import HALF, ONE, Form, to_rational
+from conicfact.models.exact.decimals import are_long_but_exact, short_number
+from conicfact.models.exact.forms import HALF, ONE, Form, Unreadable, to_rational
 from conicfact.models.requirements import is_known_symmetric
 
 if TYPE_CHECKING:
@@ -40,6 +39,7 @@ _EPIGRAPH_ATOMS = {
     *("PnormApprox", "PowerApprox", "GeoMeanApprox", "Pnorm"),
     *("lambda_max", "lambda_sum_largest", "sigma_max", "normNuc", "MatrixFrac", "tr_inv"),
 }
+_VARIABLE_FLAGS = {"nonneg", "pos", "nonpos", "neg", "diag", "symmetric", "PSD", "NSD"}
 # Each holds an expression, which is left - right. With this sign, its multiplier is cvxpy's dual.
 _LINEAR_CONSTRAINTS = {
     "Equality": (Kind.ZERO, -1),
@@ -59,13 +59,12 @@ class ExpressionReader:
         # By the id of each node that was read. The node is kept, so that its id is not used again.
         self._known: dict[int, tuple[cp.Expression, Objects]] = {}
         self._numbers: dict[float, Form] = {}
+        self._long_floats: list[float] = []  # those that stand for no short number
 
     @property
     def has_rounded_data(self) -> bool:
         """Whether some float so far looks computed, and so may carry a rounding error."""
-        finite = filter(math.isfinite, self._numbers)
-        long = [value for value in finite if short_number(value) is None]
-        return len(long) > 0 and not are_long_but_exact(long)
+        return len(self._long_floats) > 0 and not are_long_but_exact(self._long_floats)
 
     def forms(self, expr: cp.Expression) -> Objects:
         """Return an expression's entries."""
@@ -82,6 +81,8 @@ class ExpressionReader:
         return variable
 
     def _read(self, expr: cp.Expression) -> Objects:
+        if expr.size == 0:
+            return as_array([], expr.shape)
         if expr.is_complex():
             raise Unreadable("it holds complex numbers")
         if isinstance(expr, cp.Variable):
@@ -114,17 +115,20 @@ class ExpressionReader:
         return forms[places].reshape(array.shape)
 
     def _number(self, value: float) -> Form:
+        if math.isinf(value):
+            return Form({INFINITY: ONE if value > 0 else -ONE})
         if value not in self._numbers:
-            if math.isinf(value):
-                self._numbers[value] = Form({INFINITY: ONE if value > 0 else -ONE})
-            else:
-                self._numbers[value] = Form.of_number(to_rational(as_read(value)))
+            self.clock.check()
+            short = short_number(value)
+            if short is None:
+                self._long_floats.append(value)
+            self._numbers[value] = Form.of_number(to_rational(value if short is None else short))
         return self._numbers[value]
 
     def _product(self, left: cp.Expression, right: cp.Expression) -> Objects:
         # A vector is a row on the left, and a column on the right.
         inner = right.shape[0]
-        shape = left.size // inner, right.size // inner
+        shape = math.prod(left.shape[:-1]), math.prod(right.shape[1:])
         entries = self._entries(left, (shape[0], inner)), self._entries(right, (inner, shape[1]))
         return matrix_product(*entries, shape, self.clock)
 
@@ -139,7 +143,10 @@ class ExpressionReader:
 
     def _variable(self, variable: cp.Variable) -> Objects:
         """Make an unknown for each free entry, and add the cones that the attributes ask for."""
-        has = {name for name, value in variable.attributes.items() if value is True}
+        flags = variable.attributes.keys() - {"sparsity", "bounds"}
+        has = {flag for flag in flags if variable.attributes[flag]}
+        if unknown := has - _VARIABLE_FLAGS:
+            raise Unreadable(f"a variable has the attribute {min(unknown)}")
         is_free = np.ones(variable.shape, dtype=bool)
         if variable.sparse_idx is not None:
             is_free[...] = False
@@ -177,7 +184,12 @@ class ExpressionReader:
             args.append(
                 arg if arg.is_constant() else self.stand_in_for(self.forms(arg), is_symmetric)
             )
-        replacement, constraints = epigraph_of(atom.copy(args))
+        try:
+            replacement, constraints = epigraph_of(atom.copy(args))
+        except (ValueError, TypeError) as error:
+            raise Unreadable(
+                f"cvxpy cannot write {type(atom).__name__} as cones: {error}"
+            ) from None
         for constraint in constraints:
             self.constrain(constraint)
         return self.forms(replacement).reshape(atom.shape, order="F")
@@ -211,12 +223,7 @@ class ExpressionReader:
         """Add a constraint. Return its rows' numbers, in the shape of its dual value."""
         name = type(constraint).__name__
         if name == "SOC":
-            heights = self.forms(constraint.args[0]).ravel(order="F")
-            vectors = self.forms(constraint.args[1])
-            if vectors.ndim == 2 and constraint.axis == 0:  # type: ignore[attr-defined]
-                vectors = vectors.T
-            cones = np.column_stack([heights, vectors.reshape(len(heights), -1)])
-            return np.array([self.builder.add_second_order(list(rows)) for rows in cones])
+            return self._second_order(cast(cp.SOC, constraint))
         if name == "PSD":
             stack = self.forms(constraint.expr)
             matrices = stack.reshape(-1, *stack.shape[-2:])
@@ -227,3 +234,13 @@ class ExpressionReader:
         forms = self.forms(constraint.expr)
         rows = self.builder.add_linear(kind, [form.times(sign) for form in forms.flat])
         return rows.reshape(forms.shape)
+
+    def _second_order(self, constraint: cp.SOC) -> Ints:
+        """Add a cone for each vector along the axis. Return a row of numbers for each."""
+        heights, vectors = (self.forms(arg) for arg in constraint.args)
+        if vectors.ndim > 2:
+            raise Unreadable("it takes a norm along one axis of an array with more than two")
+        if vectors.ndim == 2:
+            vectors = np.moveaxis(vectors, constraint.axis, -1)
+        cones = np.column_stack([heights.ravel(), vectors.reshape(heights.size, -1)])
+        return np.array([self.builder.add_second_order(list(rows)) for rows in cones])

@@ -32,7 +32,7 @@ def slack_over_multiplier(program: ExactProgram, point: Guess, dual: Guess) -> d
 
 
 def vanishing_forms(program: ExactProgram, guess: Guess, noise: float) -> list[Form]:
-    """Return forms that are zero on the least face of the cones that the guess is near.
+    """Return forms that are zero on the smallest face of the cones that the guess is near.
 
     Where there is no interior point, rounding leaves the cones unless it keeps to that face. This
     is facial reduction (Borwein and Wolkowicz, 1981), with the face read from the guess.

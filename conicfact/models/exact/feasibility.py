@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -12,7 +13,7 @@ from conicfact.core.arithmetic.types import Ints, Objects
 from conicfact.core.lattice.separation import below, violators
 from conicfact.core.runtime.clock import Clock
 from conicfact.models.cone_program import ConeRows, Kind
-from conicfact.models.exact.forms import ExactPoint, Key, Term
+from conicfact.models.exact.forms import ExactPoint, Key, Term, values_at
 from conicfact.models.exact.program import CURVED_KINDS, ExactProgram, terms_in
 
 
@@ -30,17 +31,18 @@ def violations(program: ExactProgram, point: ExactPoint, clock: Clock) -> set[Ke
     if not all(_belongs(term, program) for term in terms):
         return None
     equations, inequalities = program.linear_part(terms)
-    if any(equation.at(point) != 0 for equation in equations):
+    if any(values_at(equations, point, clock)):
         return None
-    violated = {key for key, form in inequalities.items() if form.at(point) < 0}
+    slacks = values_at(inequalities.values(), point, clock)
+    violated = {key for key, slack in zip(inequalities, slacks, strict=True) if slack < 0}
     if violated:
         return violated
 
-    for cone, rows in program.layout:
-        if cone.kind in CURVED_KINDS:
-            values = [row.at(point) for row in program.rows[rows]]
-            each_cone = (values[k : k + cone.size] for k in range(0, len(values), cone.size))
-            if not all(_is_inside(cone, vector, clock) for vector in each_cone):
+    curved = [(cone, rows) for cone, rows in program.layout if cone.kind in CURVED_KINDS]
+    values = values_at((row for _, rows in curved for row in program.rows[rows]), point, clock)
+    for cone, _ in curved:
+        for _ in range(cone.count):
+            if not _is_inside(cone, list(islice(values, cone.size)), clock):
                 return None
 
     # A block of forms has an inequality for each vector of its cone. This test takes longest.

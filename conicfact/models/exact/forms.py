@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 from scipy import sparse
+
+from conicfact.core.runtime.clock import Clock
+from conicfact.errors import UndecidedError
+
+
+class Unreadable(UndecidedError):
+    """The model cannot be stated in rationals. The message says why, as a clause."""
 
 
 class Term(NamedTuple):
@@ -26,6 +33,8 @@ CONSTANT = -1  # the key of a form's constant
 ZERO = fmpq(0)
 HALF = fmpq(1, 2)
 ONE = fmpq(1)
+
+_WORK_BETWEEN_CHECKS = 1000  # coefficients
 
 
 class Form(dict[Key, fmpq]):
@@ -93,8 +102,27 @@ class Form(dict[Key, fmpq]):
         if self.is_constant:
             return other.times(self.constant)
         if not other.is_constant:
-            raise ValueError("a product of two variables is not affine")
+            raise Unreadable("it multiplies a variable by a variable, or by infinity")
         return self.times(other.constant)
+
+
+def values_at(forms: Iterable[Form], point: ExactPoint, clock: Clock) -> Iterator[fmpq]:
+    """Yield each form's value. Over one denominator, long fractions add far more quickly."""
+    numerators, denominator = fmpq_mat(1, len(point), list(point.values())).numer_denom()
+    whole = dict(zip(point, numerators.entries(), strict=True))
+    work = 0
+    for form in forms:
+        total = sum((a * whole[key] for key, a in form.items() if key in whole), ZERO)
+        yield total / denominator + form.constant
+        work += len(form)
+        if work > _WORK_BETWEEN_CHECKS:
+            clock.check()
+            work = 0
+
+
+def minor_bits(forms: Iterable[Form]) -> int:
+    """Estimate the length of the numbers that an elimination makes, by Hadamard's inequality."""
+    return sum(max((a.height_bits() for a in form.values()), default=0) for form in forms)
 
 
 def to_float(number: fmpq) -> float:

@@ -77,7 +77,7 @@ class EngineSettings:
     solver: Solver | None
     seed: int
     clock: Clock
-    start: Solution
+    in_floats: Solution  # its answer, whose vectors each run starts from
     may_pivot: bool  # whether our own simplex method may stand in for the solver
 
 
@@ -105,12 +105,14 @@ class FloatCopy:
         self.scaling = find_scaling(self.program)
         self.settings = settings
         self._svec_factors = np.sqrt(program.multiplicities)
-        self.x: Floats = np.zeros(len(self.program.c))  # the vectors of the plain `solve`
+        self.evidence = Evidence(self.program, 1, (), ())  # of the plain `solve`
+        self.x: Floats = np.zeros(len(self.program.c))  # its vectors, checked or not
         self.y: Floats = np.zeros(len(self.program.b))
 
     def solve(self) -> Guesses:
         """Solve the program itself. A vector that fails the engine's check may still be a guess."""
         engine, found = self._run(self.program)
+        self.evidence = found
         if found.farkas is not None:
             self.y = found.farkas.x
             farkas = self._dual_guess(self.y, found.farkas.memberships)
@@ -160,7 +162,7 @@ class FloatCopy:
         settings.clock.check()
         bare = Evidence(program, 1, (), ())
         engine = Engine(bare, settings.solver, settings.seed, settings.clock, self.scaling)
-        engine.start_from(settings.start)
+        engine.start_from(settings.in_floats)
         try:
             with settings.clock.spending(_SHARE_OF_TIME):
                 stopped, evidence = engine.solve(is_thorough=False)

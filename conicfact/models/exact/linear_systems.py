@@ -16,11 +16,19 @@ from scipy import linalg
 from conicfact.core.arithmetic.rational import independent_columns
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import UndecidedError
-from conicfact.models.exact.forms import ExactPoint, Form, Key, in_floats, to_float
+from conicfact.models.exact.forms import (
+    ExactPoint,
+    Form,
+    Key,
+    in_floats,
+    minor_bits,
+    to_float,
+    values_at,
+)
 
 _LEAST_PIVOT = 1e-2  # of its equation's largest, once each is multiplied by its unknown's room
 _MOST_DENSE_ENTRIES = 10**7  # past this, FLINT's matrices would take gigabytes
-_SECONDS_PER_FLOP = 2e-8  # times rows²·columns: the steps below cannot be interrupted
+_SECONDS_PER_BIT = 2e-9  # times the entries and `minor_bits`: FLINT's solve cannot be interrupted
 
 
 class TooLarge(UndecidedError):
@@ -30,12 +38,12 @@ class TooLarge(UndecidedError):
 def moved_onto(
     equations: Sequence[Form], start: ExactPoint, room: Mapping[Key, float], clock: Clock
 ) -> ExactPoint:
-    """Return a point near `start` at which the forms are zero, if there is any such point.
+    """Return a point near `start` at which the forms are zero. If there is none, some are not.
 
-    Only the unknowns in `room` move, and those with more room are preferred.
+    `room` says how far each unknown could move without harm. Those with more room are preferred.
     """
     point = dict(start)
-    if all(equation.at(point) == 0 for equation in equations):
+    if not any(values_at(equations, point, clock)):
         return point
 
     # The equations that are still open, each with the unknowns that can still move.
@@ -76,6 +84,7 @@ def moved_onto(
         dense, {key: room[key] for key, rows in equations_of.items() if rows}, point, clock
     )
     for key, equation in reversed(postponed):
+        clock.check()
         _solve_for(key, equation, point)
     return point
 
@@ -99,13 +108,13 @@ def _solve_densely(
     equations: Sequence[Form], room: Mapping[Key, float], point: ExactPoint, clock: Clock
 ) -> None:
     """Solve a largest independent set of the equations, in place."""
-    errors = [equation.at(point) for equation in equations]
+    errors = list(values_at(equations, point, clock))
     if not any(errors):
         return
     size = len(equations) * len(room)
     if size > _MOST_DENSE_ENTRIES:
         raise TooLarge(f"it needs a dense system of {len(equations):,} equations")
-    clock.check(_SECONDS_PER_FLOP * size * min(len(equations), len(room)))
+    clock.check(_SECONDS_PER_BIT * size * minor_bits(equations[: len(room)]))
 
     # QR with column pivoting orders the unknowns, so that the first ones are far from dependent.
     leverage = in_floats(equations, room).toarray() * list(room.values())

@@ -59,8 +59,8 @@ def preconditioned(program: ExactProgram, floats: FloatCopy, clock: Clock) -> Pr
     if weights is not None:
         variables = _better_basis(program.rows, weights[:-1], range(program.width), clock)
         if variables:
-            rows = tuple(_substituted(row, variables) for row in program.rows)
-            better = replace(program, cost=_substituted(program.cost, variables), rows=rows)
+            rows = tuple(_substituted(row, variables, clock) for row in program.rows)
+            better = replace(program, cost=_substituted(program.cost, variables, clock), rows=rows)
             return Preconditioned(better, variables, {})
 
     if has_nearly_dependent_equations(floats.program, _ILL_CONDITIONED):
@@ -105,8 +105,8 @@ def _better_basis(
         step = _without_weak_pivots(forms, weights[used], unknowns)
         if not step:
             break
-        forms = [_substituted(form, step) for form in forms]
-        total = step | {key: _substituted(form, step) for key, form in total.items()}
+        forms = [_substituted(form, step, clock) for form in forms]
+        total = step | {key: _substituted(form, step, clock) for key, form in total.items()}
     return total
 
 
@@ -139,7 +139,8 @@ def _without_weak_pivots(
     }
 
 
-def _substituted(form: Form, substitution: _Substitution) -> Form:
+def _substituted(form: Form, substitution: _Substitution, clock: Clock) -> Form:
+    clock.check()
     result = Form({key: a for key, a in form.items() if key not in substitution})
     for key, a in form.items():
         if key in substitution:

@@ -16,12 +16,11 @@ from conicfact.core.runtime.threads import quiet
 from conicfact.core.solvers.cvxpy_internals import store_dual, store_value
 from conicfact.models.compiled_model import beyond_rounding
 from conicfact.models.cone_program import Kind
-from conicfact.models.exact.affine import Unreadable
 from conicfact.models.exact.builder import ProgramBuilder, symmetric_triangle
 from conicfact.models.exact.decimals import as_read
 from conicfact.models.exact.expressions import ExpressionReader
 from conicfact.models.exact.feasibility import symmetric
-from conicfact.models.exact.forms import ExactPoint, Form, in_floats
+from conicfact.models.exact.forms import ExactPoint, Form, Unreadable, in_floats
 from conicfact.models.exact.statement import Placement, Statement
 from conicfact.models.in_cone import has_rounded_vectors
 from conicfact.models.requirements import Requirement, added_variables

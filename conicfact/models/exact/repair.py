@@ -41,7 +41,7 @@ def repaired(
     tight = set(tight)
     for _ in range(_MOST_ROUNDS):
         point = on_face(program, start, room, tight, clock, held)
-        fit_epigraphs(program, point)
+        fit_epigraphs(program, point, clock)
         violated = violations(program, point, clock)
         if violated is None:
             return None
@@ -62,7 +62,7 @@ def on_face(
     held: Sequence[Form] = (),
 ) -> ExactPoint:
     """Move a point onto the program's equations, the `tight` inequalities and the `held` forms."""
-    # In a sum, a tight term has no weight, and is left out. In a form, it has zᵀBz = 0.
+    # In Z(m), a tight term has no weight, and is left out. In Z(m)*, it has zᵀBz = 0.
     left_out = {term for term in terms_in(tight) if program.blocks[term.block][0].kind == Kind.SUMS}
     start = {key: value for key, value in start.items() if key not in left_out}
     equations, inequalities = program.linear_part((terms_in(start) | terms_in(tight)) - left_out)

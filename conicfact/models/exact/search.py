@@ -5,11 +5,14 @@ from __future__ import annotations
 from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from conicfact.core.runtime.clock import Clock, OutOfTime
 from conicfact.errors import UndecidedError
+from conicfact.models.accuracy_rule import ROUNDING
+from conicfact.models.evidence import Evidence
 from conicfact.models.exact.faces import slack_over_multiplier, vanishing_forms
 from conicfact.models.exact.forms import ONE, ExactPoint, Form
 from conicfact.models.exact.guesses import EngineSettings, FloatCopy, Guess, Guesses
@@ -19,6 +22,7 @@ from conicfact.models.exact.program import ExactProgram
 from conicfact.models.exact.repair import repaired
 from conicfact.models.exact.simplex import by_simplex
 from conicfact.models.exact.witnesses import Witnesses
+from conicfact.models.ill_posed import sign_of_ill_posedness
 
 # How far inside its cones an interior point is asked to be, relative to the data. A solver sees the
 # first margin clearly. The others are for a thin interior.
@@ -27,17 +31,21 @@ _SHARES = np.logspace(-14, 0, 15).tolist()  # of the interior point, in a mixtur
 # What may be a zero in a guess: after polishing, from a solver, and at a degenerate optimum.
 _NOISES = (1e-11, 1e-7, 1e-4)
 
+_FAR_APART = 1e-4  # relative: a hundred times what each of two values is checked to
 _SHARE_FOR_PIVOTS = 0.5  # of the time that is left. The rest may still give a bracket.
 
 INTERRUPTED = "it was interrupted"
-_SIDES = ("point", "dual")
+_SIDES = ("point", "dual")  # of the bracket: the program's own point, and its dual's
 
 
 def find_witnesses(program: ExactProgram, settings: EngineSettings) -> tuple[Witnesses, str]:
     """Return the best vectors that passed the exact test, and what cut the search short, if any."""
     search = _Search(program, settings)
     try:
-        search.decide()
+        guesses = search.floats.solve()
+        if _are_different_models(search.floats.evidence, settings.in_floats._evidence):
+            return Witnesses(), "its exact reading has another answer in floats. Please report this"
+        search.decide(guesses)
         if not search.is_decided:
             search.decide_in_better_basis()
     except UndecidedError as error:
@@ -45,6 +53,24 @@ def find_witnesses(program: ExactProgram, settings: EngineSettings) -> tuple[Wit
     except KeyboardInterrupt:
         return search.found, INTERRUPTED
     return search.found, ""
+
+
+def _are_different_models(first: Evidence, second: Evidence | None) -> bool:
+    """Compare the answers of two readings of one model, as a guard against a fault in either.
+
+    A proof checks the exact reading only against itself. Two well-posed answers cannot be far
+    apart, though a model that is infeasible by a hair may be called either.
+    """
+    if second is None or not {first.verdict, second.verdict} <= {"optimal", "unbounded"}:
+        return False
+    if first.verdict == second.verdict:
+        one, other = first.bracket, second.bracket
+        room = _FAR_APART * max(abs(one.value), abs(other.value)) + ROUNDING * (
+            one.unit + other.unit
+        )
+        if first.verdict == "unbounded" or abs(one.value - other.value) <= room:
+            return False
+    return not (sign_of_ill_posedness(first) or sign_of_ill_posedness(second))
 
 
 class _Search:
@@ -69,9 +95,8 @@ class _Search:
         lower, upper = self.found.ends(self.program)
         return self.is_decided and lower == upper
 
-    def decide(self) -> None:
+    def decide(self, guesses: Guesses) -> None:
         """Prove what the engine suggests. Failing that, try to prove the other statuses."""
-        guesses = self.floats.solve()
         suggests_optimum = guesses.farkas is None and guesses.ray is None
         if not suggests_optimum:
             self._prove_no_optimum(guesses)
@@ -87,7 +112,7 @@ class _Search:
         if change is None:
             return
         search = _Search(change.program, self.settings)
-        search.decide()
+        search.decide(search.floats.solve())
         found = change.undone(search.found)
         if found.faults(self.program, self.clock):  # so that no proof rests on that change
             return
@@ -131,27 +156,33 @@ class _Search:
         if self.program.cost.is_constant:
             self._offer("dual", {})
         optimum = {side: getattr(guesses, side) for side in _SIDES}
-        lacking = [side for side in _SIDES if getattr(self.found, side) is None]
-        lacking = [side for side in lacking if not self._try(side, optimum[side])]
+        lacking = set()
+        for side in _SIDES:
+            if getattr(self.found, side) is None and not self._try(side, optimum[side]):
+                lacking.add(side)
 
         # One solve can serve both sides, but only if both have an interior.
-        for margin in _MARGINS:
-            for sides in (_SIDES, _SIDES[:1], _SIDES[1:]):
-                if set(sides) <= set(lacking):
-                    inside = self.floats.solve_inside(
-                        *(margin * (side in sides) for side in _SIDES)
-                    )
-                    for side in sides:
-                        if self._try_mixtures(side, optimum[side], getattr(inside, side)):
-                            lacking.remove(side)
+        for margin, sides in product(_MARGINS, ({"point", "dual"}, {"point"}, {"dual"})):
+            if sides <= lacking:
+                lacking -= self._move_inward(sides, margin, optimum)
 
         # What is left has no interior, or an optimum of zero, which only an exact zero can prove.
-        for noise in (*_NOISES, np.inf):
-            for side, guess in optimum.items():
-                if guess is not None and not self.is_decided:
-                    self._offer(
-                        side, _on_least_face(self._programs[side], guess, noise, self.clock)
-                    )
+        for noise, (side, guess) in product((*_NOISES, np.inf), optimum.items()):
+            if guess is not None and not self.is_decided:
+                program = self._programs[side]
+                self._offer(side, _without_noise(program, guess, noise, self.clock))
+
+    def _move_inward(
+        self, sides: set[str], margin: float, optimum: dict[str, Guess | None]
+    ) -> set[str]:
+        """Mix in an interior point of some sides. Return the sides for which that worked."""
+        primal_margin, dual_margin = (margin if side in sides else 0.0 for side in _SIDES)
+        inside = self.floats.solve_inside(primal_margin, dual_margin)
+        return {
+            side
+            for side in sorted(sides)
+            if self._try_mixtures(side, optimum[side], getattr(inside, side))
+        }
 
     def _try_mixtures(self, side: str, optimum: Guess | None, inside: Guess | None) -> bool:
         """Go from the optimum toward an interior point, no further than is needed."""
@@ -161,6 +192,7 @@ class _Search:
         def works(share: float) -> bool:
             return self._try(side, optimum.toward(inside, share))
 
+        # The cones are convex, so if one share is enough, then a larger one is too.
         return bisect_left(_SHARES, True, key=works) < len(_SHARES)
 
     def _try(self, side: str, guess: Guess | None) -> bool:
@@ -200,9 +232,9 @@ class _Search:
         return search.found.point
 
 
-def _on_least_face(
+def _without_noise(
     program: ExactProgram, guess: Guess, noise: float, clock: Clock
 ) -> ExactPoint | None:
-    """Repair a guess, with all that is only noise in it made exactly zero."""
+    """Repair a guess, with what is only noise made exactly zero. Infinite noise leaves 0."""
     held = vanishing_forms(program, guess, noise) if noise < np.inf else []
     return repaired(program, guess.without_noise(noise), clock, held=held)

@@ -11,6 +11,7 @@ and pivot whenever one of them is about to turn negative.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -20,14 +21,28 @@ from flint import fmpq, fmpq_mat
 from conicfact.core.runtime.clock import Clock
 from conicfact.models.cone_program import Kind
 from conicfact.models.exact.feasibility import violations
-from conicfact.models.exact.forms import CONSTANT, ONE, ZERO, ExactPoint, Form, Key, Term
+from conicfact.models.exact.forms import (
+    CONSTANT,
+    ONE,
+    ZERO,
+    ExactPoint,
+    Form,
+    Key,
+    Term,
+    minor_bits,
+)
 from conicfact.models.exact.linear_systems import TooLarge, exact_matrix
 from conicfact.models.exact.program import ExactProgram, terms_in
 from conicfact.models.exact.repair import on_face
 from conicfact.models.exact.witnesses import Witnesses
 
 _MOST_ENTRIES = 200_000  # of the tableau, each of which every pivot rewrites
+# Times its rows, its entries and `minor_bits`: the time of the first elimination, which cannot be
+# interrupted. A pivot takes up to half as long.
+_SECONDS_PER_BIT = 3e-10
+_LONGEST_STEP = 20.0  # seconds; with longer pivots, the method would not end in any useful time
 _MOST_PIVOTS = 2000  # ten times what a start from nothing takes at that size
+_TIGHT, _SLACK = 0.0, math.inf  # the ratio of slack to multiplier, where it is known
 _PERTURBATIONS = 2**30  # they are drawn from so many integers, which makes a tie unlikely
 
 
@@ -58,18 +73,20 @@ def by_simplex(program: ExactProgram, ratios: Mapping[Key, float], clock: Clock)
         vectors: dict[str, ExactPoint] = {}
         violated: set[Key] = set()
         for name, its_program in wanted.items():
-            loose = basis.with_slack if name in ("point", "ray") else basis.with_multiplier
-            vectors[name] = _vertex(its_program, terms, loose, name in ("farkas", "ray"), clock)
+            slack = basis.with_slack if name in ("point", "ray") else basis.with_multiplier
+            vectors[name] = _vertex(its_program, terms, slack, name in ("farkas", "ray"), clock)
             found = violations(its_program, vectors[name], clock)
-            if found is None or not found <= terms_in(found) - terms:
-                return Witnesses()  # only a rank that the prime has misjudged leads here
+            # Only a new vector can be violated, unless `independent_columns` has missed one.
+            if found is None or not all(isinstance(k, Term) and k not in terms for k in found):
+                return Witnesses()
             violated |= found
 
         if violated:
             # Start again from this basis. A new column is not in it, and a new row's slack is.
-            ratios = dict.fromkeys(terms, 0.0) | dict.fromkeys(basis.with_slack, 2.0)
+            ratios = dict.fromkeys(terms, _TIGHT) | dict.fromkeys(basis.with_slack, _SLACK)
             for term in sorted(terms_in(violated))[: len(program.rows)]:
-                ratios[term] = float(program.blocks[term.block][0].kind == Kind.FORMS)
+                is_row = program.blocks[term.block][0].kind == Kind.FORMS
+                ratios[term] = _SLACK if is_row else _TIGHT
         elif basis.status == "unbounded":
             feasible = by_simplex(program.without_cost(), ratios, clock)
             return feasible if feasible.point is None else Witnesses(feasible.point, **vectors)
@@ -78,10 +95,10 @@ def by_simplex(program: ExactProgram, ratios: Mapping[Key, float], clock: Clock)
 
 
 def _vertex(
-    program: ExactProgram, terms: set[Term], loose: set[Key], is_direction: bool, clock: Clock
+    program: ExactProgram, terms: set[Term], slack: set[Key], is_direction: bool, clock: Clock
 ) -> ExactPoint:
-    """Return the point at which all but the loose inequalities are tight."""
-    tight = set(program.linear_part(terms).inequalities) - loose
+    """Return the point at which all but the slack inequalities are tight."""
+    tight = set(program.linear_part(terms).inequalities) - slack
     weights = [term for term in sorted(terms) if program.blocks[term.block][0].kind == Kind.SUMS]
     origin: ExactPoint = dict.fromkeys([*range(program.width), *weights], ZERO)
     slope = [program.cost + Form.of_number(ONE)] if is_direction else []  # a cost of -1
@@ -93,7 +110,7 @@ def _final_basis(
 ) -> _Basis:
     """Solve the program, cut down to some terms."""
     equations, inequalities = program.linear_part(terms)
-    names = sorted(inequalities, key=lambda name: -ratios.get(name, 0.0))
+    names = sorted(inequalities, key=lambda name: -ratios.get(name, _TIGHT))
 
     # The unknowns: the cost z, the free variables, and a slack for each inequality. A weight is its
     # own slack. Other slacks and z get the numbers after the variables'.
@@ -107,11 +124,13 @@ def _final_basis(
             equations.append(inequalities[name] - Form({slacks[-1]: ONE}))
     equations.append(Form({z: ONE}) - program.cost)
     columns = [z, *range(program.width), *slacks, CONSTANT]
-    if len(equations) * len(columns) > _MOST_ENTRIES:
+    entries = len(equations) * len(columns)
+    seconds = _SECONDS_PER_BIT * len(equations) * entries * minor_bits(equations)
+    if entries > _MOST_ENTRIES or seconds > _LONGEST_STEP:
         raise TooLarge("its linear program is too large for exact pivots")
 
     # Elimination from the left makes z and the free variables basic, and then the likeliest slacks.
-    clock.check()
+    clock.check(seconds)
     reduced, rank = exact_matrix(equations, columns).rref()
     rows = reduced.tolist()[:rank]
     leading = [next(j for j, entry in enumerate(row) if entry) for row in rows]
@@ -125,10 +144,10 @@ def _final_basis(
     nonbasic = sorted(set(range(first_slack, constant)) - set(basic))
     kept = [*rows[rank - len(basic) :], rows[0]]
     tableau = [[-row[j] for j in [*nonbasic, constant]] for row in kept]
-    basic_names, nonbasic_names = (
-        [names[j - first_slack] for j in own] for own in (basic, nonbasic)
+    name_of = dict(enumerate(names, first_slack))
+    return _pivot_to_the_end(
+        tableau, [name_of[j] for j in basic], [name_of[j] for j in nonbasic], clock
     )
-    return _pivot_to_the_end(tableau, basic_names, nonbasic_names, clock)
 
 
 def _pivot_to_the_end(
@@ -177,7 +196,10 @@ def _ratio_test(values: Sequence[fmpq], rates: Sequence[fmpq]) -> int | None:
 
 
 def _exchanged(T: fmpq_mat, i: int, j: int) -> fmpq_mat:
-    """Solve row i for the variable of column j, and substitute. That is a change of rank one."""
+    """Solve row i for the variable of column j, and substitute.
+
+    That is a change of rank one: T - (Teⱼ + eᵢ)(Tᵀeᵢ - eⱼ)ᵀ / Tᵢⱼ.
+    """
     pivot = T[i, j]
     column = fmpq_mat([[T[k, j] + int(k == i)] for k in range(T.nrows())])
     row = fmpq_mat([[(T[i, k] - int(k == j)) / pivot for k in range(T.ncols())]])

@@ -165,7 +165,7 @@ def test_a_solver_that_takes_no_cones_keeps_its_answer():
 
 @pytest.mark.parametrize("stop", ["time limit", "interrupted"])
 def test_the_answer_in_floats_stays_if_the_proof_is_cut_short(stop, fake_time, monkeypatch):
-    def cut_short(self):
+    def cut_short(self, guesses):
         if stop == "interrupted":
             raise KeyboardInterrupt
         fake_time.seconds += 100

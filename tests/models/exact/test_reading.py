@@ -9,6 +9,7 @@ from scipy import sparse
 
 import conicfact as cf
 from conicfact.core.runtime.clock import Clock
+from conicfact.models.exact import expressions
 from conicfact.models.exact.builder import ProgramBuilder
 from conicfact.models.exact.expressions import ExpressionReader
 from conicfact.models.exact.forms import to_float, to_rational
@@ -34,6 +35,7 @@ AFFINE = {
     "convolve": lambda X, v: cp.convolve(A[0], v),
     "three axes": lambda X, v: cp.sum(cp.stack([X, 2 * X]) @ A.T, axis=(0, 2)),
     "partial trace": lambda X, v: cp.partial_trace(cp.kron(np.eye(2), X), (2, 3), 0),
+    "empty": lambda X, v: cp.sum(v[:0]) + np.zeros((3, 0)) @ v[:0] + cp.hstack([v[:0], v]),
     "parameter": lambda X, v: cp.Parameter(value=1.5) * cp.symmetric_wrap(X + X.T),
 }
 
@@ -87,6 +89,8 @@ def test_the_bracket_of_an_atom_at_a_fixed_point_holds_its_value(name):
     [
         ({}, 0),
         ({"nonneg": True}, 7),
+        ({"nonneg": np.True_}, 7),
+        ({"symmetric": 1}, 5),
         ({"nonpos": True}, 3),
         ({"symmetric": True}, 5),
         ({"diag": True}, 5),
@@ -129,6 +133,9 @@ def unreadable_models():
     least = cp.Minimize(cp.trace(X))
     yield "exponential", cp.Problem(cp.Minimize(cp.exp(x[0]) - x[0]))
     yield "of a constant", cp.Problem(cp.Minimize(x[0]), [x >= cp.sqrt(cp.Parameter(value=2))])
+    cube = cp.Variable((2, 2, 2))
+    norms = cp.norm(cube, 2, axis=0)
+    yield "more than two", cp.Problem(cp.Minimize(norms[0, 1]), [cube[0, 0, 1] == 1])
     yield "approximate", cp.Problem(cp.Minimize(cp.pnorm(x, np.pi)), [x >= 1])
     nearly = np.array([[1, 1 + 2e-16], [1 + 2e-16, 1]])
     yield "up to rounding", cp.Problem(cp.Minimize(cp.quad_form(x, nearly)), [x >= 1])
@@ -147,3 +154,28 @@ def test_a_model_with_no_exact_form_keeps_its_answer_and_says_why(cause, problem
     assert cause in found.reason
     assert "checked in floats" in str(found) and cause in str(found)
     assert found.verify(problem)
+
+
+def test_a_faulty_reading_is_caught_before_it_is_proved(monkeypatch):
+    monkeypatch.setattr(expressions, "short_number", lambda value: Fraction(value) + 1)
+    x = cp.Variable()
+    found = cf.solve(cp.Problem(cp.Minimize(x), [x >= 2]), exact=True)
+    assert (found.value, found.proof) == (pytest.approx(2), None)
+    assert "exact reading has another answer" in found.reason
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1, -2])
+def test_a_norm_follows_its_axis(axis):
+    X = cp.Variable((2, 2))
+    problem = cp.Problem(
+        cp.Minimize(cp.norm(X, 2, axis=axis)[0]), [np.array([[3, 0], [4, 7]]) == X]
+    )
+    assert cf.solve(problem, exact=True).proof.upper == (3 if axis % 2 else 5)
+
+
+def test_a_solved_problem_can_be_verified_though_its_variables_have_values():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.sum_largest(x, 1.5)), [x >= [1, 2, 3]])
+    found = cf.solve(problem, exact=True)
+    assert found.proof.upper == 4 and found.verify(problem)
+    assert x.value[2] == pytest.approx(3)
