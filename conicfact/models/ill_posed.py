@@ -24,6 +24,7 @@ _NEARLY_DEPENDENT = 1e-8
 # In scaled units. A solver that chases an optimum which is not attained stops near the root of
 # 1/tolerance, which is 1e5.
 _HUGE = 1e4
+_LARGEST_EXPONENT = 500  # of two: about half of the range of floats
 _IDLE = 1e-6  # a constraint whose multiplier is below this share of the largest is not active
 
 
@@ -99,7 +100,7 @@ def _is_a_doubtful_zero(evidence: Evidence) -> bool:
 
 def has_nearly_dependent_equations(program: ConeProgram, smallest: float) -> bool:
     """Test the equations alone. Those that are redundant up to rounding are meant to be so."""
-    weights = np.where(program.rows_of(Kind.ZERO), np.ldexp(1.0, find_scaling(program).rows), 0)
+    weights = np.where(program.rows_of(Kind.ZERO), _row_factors(find_scaling(program)), 0)
     return is_nearly_deficient(program.A, weights, smallest, rounding_counts=False)
 
 
@@ -110,7 +111,7 @@ def weights_of_dependence(program: ConeProgram, y: Floats | None, smallest: floa
     variable makes its column independent, but one that is idle cannot protect the answer.
     """
     scaling = find_scaling(program)
-    factors = np.ldexp(1.0, scaling.rows)
+    factors = _row_factors(scaling)
 
     # The quadratic term holds a variable in place too. Scaled, it is UPU/(the objective's unit).
     data = program.A
@@ -130,6 +131,11 @@ def weights_of_dependence(program: ConeProgram, y: Floats | None, smallest: floa
     if is_nearly_deficient(data, np.append(factors, factors_of_P), smallest, rounding_counts=False):
         return factors
     return None
+
+
+def _row_factors(scaling: Scaling) -> Floats:
+    """Return the rows' factors, kept so far inside the floats that no product overflows."""
+    return np.ldexp(1.0, np.clip(scaling.rows, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
 
 
 def _activity(program: ConeProgram, y: Floats) -> Floats:

@@ -191,3 +191,11 @@ def test_near_dependence_is_told_from_exact_dependence_at_any_size(size, gap, ex
         2.0 ** rng.integers(-30, 30, size + 1)
     )
     assert is_nearly_deficient(sparse.csr_array(A), np.ones(size + 5), 1e-8, True) == expected
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("limit", [5e-324, 1e-300, 1e300])
+def test_data_at_the_ends_of_the_floats_get_no_false_claim(limit):
+    y = cp.Variable()
+    found = cf.solve(cp.Problem(cp.Minimize(y), [y >= limit]), exact=True)
+    assert found.bound <= limit <= (np.inf if found.value is None else found.value)

@@ -59,7 +59,7 @@ def moved_onto(
         r = waiting.pop()
         if len(unknowns[r]) == 1:
             (key,) = unknowns[r]
-            _solve_for(key, equations[r], point)
+            point[key] -= equations[r].at(point) / equations[r][key]
             for other in equations_of.pop(key):
                 unknowns[other].remove(key)
                 waiting.append(other)
@@ -83,14 +83,13 @@ def moved_onto(
     _solve_densely(
         dense, {key: room[key] for key, rows in equations_of.items() if rows}, point, clock
     )
-    for key, equation in reversed(postponed):
+    errors = list(values_at([equation for _, equation in postponed], point, clock))
+    steps: ExactPoint = {}
+    for (key, equation), error in zip(reversed(postponed), reversed(errors), strict=True):
         clock.check()
-        _solve_for(key, equation, point)
+        steps[key] = -(error + equation.at(steps) - equation.constant) / equation[key]
+        point[key] += steps[key]
     return point
-
-
-def _solve_for(key: Key, equation: Form, point: ExactPoint) -> None:
-    point[key] -= equation.at(point) / equation[key]
 
 
 def _safe_pivot(
