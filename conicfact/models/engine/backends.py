@@ -40,6 +40,10 @@ from conicfact.models.posing import posed, vectors_of
 _TOLERANCE = 1e-10
 _SCS_TOLERANCE = 1e-9
 
+# Where Clarabel diverges, its μ falls a hundredfold in each step. More steps than this would make
+# that underflow, and it would then print a panic.
+_MOST_CLARABEL_STEPS = 150
+
 # The programs are scaled, so a larger number is nonsense, and its square could leave the floats.
 _DIVERGED = 1e100
 
@@ -230,6 +234,7 @@ def solve_by_clarabel(subproblem: Subproblem, cautious: bool, clock: Clock) -> A
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.time_limit = _finite(clock.left - reserve)
+    settings.max_iter = _MOST_CLARABEL_STEPS
     settings.tol_gap_abs = _TOLERANCE
     settings.tol_gap_rel = _TOLERANCE
     settings.tol_feas = _TOLERANCE
