@@ -32,7 +32,8 @@ def depth_by_model(cone: ModelCone, values: Floats, clock: Clock) -> float:
     t = cp.Variable()
     shifted = values / size - t * np.eye(cone.d)
     found = _solve(cp.Problem(cp.Maximize(t - _DEPTH_OFFSET)), shifted, cone, None, clock)
-    low = -math.inf if t.value is None else size * float(t.value)
+    has_point = found.value is not None and t.value is not None  # else t holds only a guess
+    low = size * float(t.value) if has_point else -math.inf
     if found.status not in ("optimal", "infeasible"):
         high = size * (found.bound + _DEPTH_OFFSET)
         _give_up(found, f"the depth is between {low:.6g} and {high:.6g}")
