@@ -47,16 +47,23 @@ def arbitrated(
         return floats, None
 
     attempt = attempt_proof(problem, requirements, settings)
-    if attempt.proof is not None and _confirms(attempt.proof, floats):
-        value, bound = attempt.proof._float_ends
-        return replace(floats, value=value, bound=bound, proof=attempt.proof), None
+    proof = attempt.proof
+    has_no_optimum = floats.status in ("infeasible", "unbounded")
+    is_confirmed = proof is not None and _confirms(proof, floats)
+    is_overruled = proof is not None and not is_confirmed and _overrules(proof, floats)
 
-    # Such a proof is true of the data as they were read, but hardly of the model that was meant.
-    if attempt.proof is not None and hinges_on_rounding(attempt):
-        is_infeasible = attempt.proof.status == "infeasible"
+    # A fragile proof is true of the data as they were read, but hardly of the model that was meant.
+    # So it settles no doubt, and it can only withhold a claim that there is no optimum.
+    is_in_doubt = not is_confirmed or (has_no_optimum and sign is not None)
+    if proof is not None and is_in_doubt and hinges_on_rounding(attempt):
+        is_infeasible = proof.status == "infeasible"
         attempt = Attempt(_INFEASIBLE_BY_ROUNDING if is_infeasible else _DECIDED_BY_ROUNDING)
+        is_overruled = is_overruled and has_no_optimum
+    elif proof is not None and is_confirmed:
+        value, bound = proof._float_ends
+        return replace(floats, value=value, bound=bound, proof=proof), None
 
-    if sign or (attempt.proof is not None and _overrules(attempt.proof, floats)):
+    if sign or is_overruled:
         return _without_floats(floats, attempt), sign
     return replace(floats, proof=attempt.proof, _obstacle=attempt.obstacle if exact else ""), None
 

@@ -21,6 +21,8 @@ from conicfact.models.singular_values import is_nearly_deficient
 
 # Solvers work to about 1e-10, so they cannot see a direction that the data hold this weakly.
 _NEARLY_DEPENDENT = 1e-8
+# "Infeasible" and "unbounded" speak of all points, however far along such a direction they lie.
+_NEARLY_DEPENDENT_FOR_A_RAY = 1e-5
 # In scaled units. A solver that chases an optimum which is not attained stops near the root of
 # 1/tolerance, which is 1e5.
 _HUGE = 1e4
@@ -66,7 +68,8 @@ class Sign(Enum):
 def sign_of_ill_posedness(evidence: Evidence, leeway: float = 1.0) -> Sign | None:
     """Return the first sign that the model or its vectors show. `leeway` widens each threshold."""
     program = evidence.program
-    smallest = _NEARLY_DEPENDENT / leeway
+    has_ray = evidence.ray is not None or evidence.farkas is not None
+    smallest = (_NEARLY_DEPENDENT_FOR_A_RAY if has_ray else _NEARLY_DEPENDENT) / leeway
     if weights_of_dependence(program, evidence.multipliers, smallest) is not None:
         return Sign.COLUMNS
     if has_nearly_dependent_equations(program, smallest):

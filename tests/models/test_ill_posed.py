@@ -7,6 +7,7 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
+import random_models
 from scipy import sparse
 
 import conicfact as cf
@@ -134,6 +135,13 @@ def test_a_pathology_gets_no_false_claim(make, unit):
     problem, optimum = make()
     problem = cp.Problem(unit * problem.objective, problem.constraints)
     assert_true_claims(cf.solve(problem), problem, unit * optimum)
+
+
+@pytest.mark.usefixtures("fake_time")
+@pytest.mark.parametrize("seed", [795, 1489, 1638])
+def test_a_feasible_model_with_collinear_columns_is_not_called_infeasible(seed):
+    """Floats find a Farkas vector for each. The last is infeasible by a rounding error."""
+    assert random_models.compare(seed) in ("right", "undecided")
 
 
 def test_the_variables_and_the_duals_get_the_exact_answer():
