@@ -203,7 +203,10 @@ class CompiledModel:
             np.zeros(columns) if x is None else x, np.zeros(rows) if y is None else y
         )
         for variable in self.problem.variables():
-            store_value(variable, None if x is None else solution.primal_vars[variable.id])
+            value = solution.primal_vars.get(variable.id)
+            if value is None:  # it was compiled away, as the y in y⁰ is, so any value will do
+                value = variable.project(np.zeros(variable.shape))
+            store_value(variable, None if x is None else value)
         for constraint in self.problem.constraints:
             if y is not None and constraint.id in solution.dual_vars:
                 store_dual(constraint, solution.dual_vars[constraint.id])

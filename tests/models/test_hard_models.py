@@ -324,7 +324,10 @@ def test_a_slight_slope_is_followed_to_a_far_limit(slope):
     assert found.bound <= optimum * (1 - 1e-15) and optimum <= found.value + 1e-4
 
 
-def test_a_power_of_zero_is_one_in_every_entry():
-    t, y = cp.Variable(), cp.Variable(2)
-    found = cf.solve(cp.Problem(cp.Minimize(t), [t >= cp.sum(cp.power(y, 0))]))
-    assert found.value == pytest.approx(2)
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_power_of_zero_is_one_in_every_entry(exact):
+    t, y = cp.Variable(), cp.Variable(2, bounds=[3, 4])
+    problem = cp.Problem(cp.Minimize(t), [t >= cp.sum(cp.power(y, 0))])
+    found = cf.solve(problem, exact=exact)
+    assert found.value == pytest.approx(2) and found.verify(problem)
+    assert ((y.value >= 3) & (y.value <= 4)).all()
