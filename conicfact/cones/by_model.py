@@ -32,8 +32,8 @@ def depth_by_model(cone: ModelCone, values: Floats, clock: Clock) -> float:
     t = cp.Variable()
     shifted = values / size - t * np.eye(cone.d)
     found = _solve(cp.Problem(cp.Maximize(t - _DEPTH_OFFSET)), shifted, cone, None, clock)
-    has_point = found.value is not None and t.value is not None  # else t holds only a guess
-    low = size * float(t.value) if has_point else -math.inf
+    attained = None if found.value is None else t.value  # with no value, t holds only a guess
+    low = -math.inf if attained is None else size * float(attained)
     if found.status not in ("optimal", "infeasible"):
         high = size * (found.bound + _DEPTH_OFFSET)
         _give_up(found, f"the depth is between {low:.6g} and {high:.6g}")
