@@ -12,9 +12,9 @@ z, is negative at z + t·u. Its value there is the parabola
 So each step takes the integer t at which that parabola is least. The products uᵀFz and uᵀWz are
 kept up to date for all the moves, which makes it cheap to reject a move.
 
-`tabu_search` lowers the ratio (zᵀQz + gᵀz) / ‖z‖² by changing one entry at a time. Each step takes
-the best change, even one that makes things worse, and an entry that has just changed must then rest
-for a few steps. That lets it climb out of the local minima in which descent would stop.
+`tabu_search` does the same for F(z) = zᵀQz + gᵀz, by changing one entry at a time. Each step takes
+the change that leaves F - ρW lowest, even if that makes things worse. An entry that has just
+changed must then rest for a few steps. So it can climb out of the minima in which descent stops.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ _INTERPRETED_SECONDS = 1.5e-5
 _PAIRS_PER_CALL = 2**19
 
 # The same for tabu search, where a *trial* is one entry in one step.
-SECONDS_PER_TRIAL = 8e-9  # compiled
+SECONDS_PER_TRIAL = 3e-9  # compiled
 _INTERPRETED_SECONDS_PER_TRIAL = 4e-6
 _TRIALS_BETWEEN_CLOCK_CHECKS = 5e6
 
@@ -146,18 +146,26 @@ DESCENT_KERNEL = Kernel(
 
 
 def tabu_search(
-    Q: Floats, linear: Floats, starts: Ints, largest: int, steps: int, clock: Clock
+    Q: Floats,
+    linear: Floats,
+    starts: Ints,
+    largest: int,
+    steps: int,
+    clock: Clock,
+    W: Floats | None = None,
 ) -> tuple[Ints, Floats]:
     """From each nonzero start, return the best vector met and its ratio.
 
-    `linear` holds a g for each start. No entry grows past `largest` in size.
+    `linear` holds a g for each start. No entry grows past `largest` in size. W is I by default.
     """
     d = len(Q)
-    Q = np.ascontiguousarray(Q, dtype=float)
+    forms = np.array([Q, np.eye(d) if W is None else W], dtype=float)
     points = starts.astype(float, order="C")
-    images = points @ Q
-    values = np.einsum("ij,ij->i", images + linear, points)
-    slopes = np.ascontiguousarray(2 * images + linear)
+    gradients = points @ (2 * forms)
+    values = np.einsum("kij,ij->ki", gradients, points) / 2
+    gradients[_F] += linear
+    values[_F] += np.einsum("ij,ij->i", linear, points)
+    ratios = values[_F] / values[_W]
     # No one length of rest suits every quadratic, so the starts take turns with several.
     rests = 1 + np.arange(len(points)) % min(max(d // 4, 2), 12)
 
@@ -166,67 +174,93 @@ def tabu_search(
     for first in range(0, len(points), chunk):
         clock.check()
         part = slice(first, first + chunk)
-        TABU_KERNEL(Q, points[part], slopes[part], values[part], rests[part], float(largest), steps)
-    return points.astype(np.int64), values
+        of_F, of_W, lengths = gradients[_F, part], gradients[_W, part], values[_W, part]
+        TABU_KERNEL(
+            forms, points[part], of_F, of_W, lengths, ratios[part], rests[part], largest, steps
+        )
+    return points.astype(np.int64), ratios
 
 
 def _tabu_in_place(
-    Q: Floats,
+    forms: Floats,
     points: Floats,
-    slopes: Floats,
-    values: Floats,
+    gradients_of_F: Floats,
+    gradients_of_W: Floats,
+    lengths: Floats,
+    ratios: Floats,
     rests: Ints,
-    largest: float,
+    largest: int,
     steps: int,
 ) -> None:
-    """Replace each row of `points` by the best one met from there, and its value by that ratio.
+    """Replace each row of `points` by the best one met from there, and `ratios` by its ratio.
 
-    On entry, `values` holds the quadratic at each point, and `slopes` its gradient 2Qz + g.
+    The gradients at each point are 2Qz + g and 2Wz, and its length is zᵀWz.
     """
-    d = len(Q)
-    for start in range(len(points)):
-        z = points[start].copy()
-        slope = slopes[start]
-        value = values[start]
-        squared_length = (z * z).sum()
-        values[start] = value / squared_length
-        free_from = np.zeros(d, dtype=np.int64)  # the first step at which each entry may change
+    d = points.shape[1]
+    diagonal_of_F = np.diag(forms[_F]).copy()
+    diagonal_of_W = np.diag(forms[_W]).copy()
+    z = np.empty(d)
+    changes = np.empty(d)  # for each entry, its best change
+    costs = np.empty(d)  # and what that adds to the quadratic F - ρW
+    free_from = np.empty(d, dtype=np.int64)  # the first step at which each entry may change
+
+    for p in range(len(points)):
+        of_F = gradients_of_F[p]
+        of_W = gradients_of_W[p]
+        denominator = lengths[p]
+        numerator = ratios[p] * denominator
+        size = 0.0  # Σ|zᵢ|, which must not fall to zero
+        for i in range(d):
+            z[i] = points[p, i]
+            free_from[i] = 0
+            size += abs(z[i])
 
         for step in range(steps):
-            # Find the best change: an entry goes up by one, goes down by one, or changes sign.
-            best_ratio = np.inf
-            best_entry = -1
-            best_change = 0.0
+            # An entry may go up by one, go down by one, or change sign. A change t costs
+            # t·(slope + t·curvature). This loop has no jumps, so it is compiled to vector code.
+            ratio = numerator / denominator
             for i in range(d):
-                if step < free_from[i]:
-                    continue
-                for change in (1.0, -1.0, -2 * z[i]):
-                    new_length = squared_length + change * (2 * z[i] + change)
-                    if change == 0 or new_length == 0 or abs(z[i] + change) > largest:
-                        continue
-                    new_value = value + change * (slope[i] + change * Q[i, i])
-                    if new_value < best_ratio * new_length:
-                        best_ratio = new_value / new_length
-                        best_entry = i
-                        best_change = change
-            if best_entry < 0:
+                slope = of_F[i] - ratio * of_W[i]
+                curvature = diagonal_of_F[i] - ratio * diagonal_of_W[i]
+                cannot_rise = (z[i] >= largest) | ((size == 1) & (z[i] == -1))
+                cannot_fall = (z[i] <= -largest) | ((size == 1) & (z[i] == 1))
+                up = np.inf if cannot_rise else curvature + slope
+                down = np.inf if cannot_fall else curvature - slope
+                flip = np.inf if z[i] == 0 else 2 * z[i] * (2 * z[i] * curvature - slope)
+                by_one = 1.0 if up <= down else -1.0
+                changes[i] = -2 * z[i] if flip < min(up, down) else by_one
+                costs[i] = np.inf if step < free_from[i] else min(up, down, flip)
+
+            i = 0
+            least_cost = np.inf
+            for j in range(d):
+                if costs[j] < least_cost:
+                    i = j
+                    least_cost = costs[j]
+            if least_cost == np.inf:
                 continue
 
-            # Make it, and update the value and the gradient.
-            i = best_entry
-            value += best_change * (slope[i] + best_change * Q[i, i])
-            squared_length += best_change * (2 * z[i] + best_change)
-            z[i] += best_change
+            # Make the best change, and bring the rest up to date.
+            t = changes[i]
+            numerator += t * (of_F[i] + t * diagonal_of_F[i])
+            denominator += t * (of_W[i] + t * diagonal_of_W[i])
+            if denominator <= 0:  # rounding has swallowed a vector that is very short in W
+                break
+            size += abs(z[i] + t) - abs(z[i])
+            z[i] += t
             for j in range(d):
-                slope[j] += 2 * best_change * Q[i, j]
-            free_from[i] = step + 1 + rests[start]
+                of_F[j] += 2 * t * forms[_F, i, j]
+            for j in range(d):
+                of_W[j] += 2 * t * forms[_W, i, j]
+            free_from[i] = step + 1 + rests[p]
 
-            if best_ratio < values[start]:
-                values[start] = best_ratio
+            if numerator < ratios[p] * denominator:
+                ratios[p] = numerator / denominator
                 for j in range(d):
-                    points[start, j] = z[j]
+                    points[p, j] = z[j]
 
 
 TABU_KERNEL = Kernel(
-    _tabu_in_place, "void(f8[:,::1], f8[:,::1], f8[:,::1], f8[::1], i8[::1], f8, i8)"
+    _tabu_in_place,
+    "void(f8[:,:,::1], f8[:,::1], f8[:,::1], f8[:,::1], f8[::1], f8[::1], i8[::1], i8, i8)",
 )
