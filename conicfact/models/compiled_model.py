@@ -8,6 +8,10 @@ variable, a *marker*, whose columns show where the rows went, and are then delet
 - For Z(m), a VectorCone and their duals, the expression's rows are declared to lie in that cone.
 - Any other cone writes its own constraints on a stand-in matrix, which the expression then
   replaces. The stand-in's columns are the cone's *lift*, which also turns multipliers into B.
+- PSD needs no stand-in, since its rows are the expression's own. That halves the time for a model
+  with thousands of small cones.
+
+A saved solution is checked against these arrays, so the order of the rows and columns is fixed.
 """
 
 from __future__ import annotations
@@ -20,7 +24,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from conicfact.core.arithmetic.svec import svec, svec_size
+from conicfact.core.arithmetic.svec import smat, svec_size
 from conicfact.core.arithmetic.types import EPS, Bools, Floats, Ints
 from conicfact.core.runtime.threads import quiet
 from conicfact.core.solvers.cvxpy_internals import (
@@ -44,6 +48,7 @@ if TYPE_CHECKING:
     from cvxpy.reductions.solution import Solution as CvxpySolution
 
 _SECONDS_PER_ENTRY = 8e-6  # of the requirements' matrices
+_SECONDS_PER_REQUIREMENT = 1.5e-3
 _ASYMMETRY = 1e-8  # of an entry's size: what an inverse with κ up to about 10⁸ leaves
 _CANCELLATION = 16 * EPS  # of its neighbours: what is left of an entry that should be zero
 
@@ -61,7 +66,8 @@ class _ConeDimensions(Protocol):
 
 def compile_seconds(requirements: Sequence[Requirement]) -> float:
     """Estimate the time that compiling and scaling take. Neither can be interrupted."""
-    return _SECONDS_PER_ENTRY * sum(requirement.cone.d**2 for requirement in requirements)
+    entries = sum(requirement.cone.d**2 for requirement in requirements)
+    return _SECONDS_PER_ENTRY * entries + _SECONDS_PER_REQUIREMENT * len(requirements)
 
 
 class CompiledModel:
@@ -79,8 +85,6 @@ class CompiledModel:
     lifts : list
         For each requirement that is written out, the map from the svec of its expression to its
         share of the program's rows; None for a block.
-    expressions : list
-        For each requirement, the linear part of the map from x to the svec of its expression.
     problem : cvxpy.Problem
         All that was compiled.
     has_impossible_limit : bool
@@ -100,10 +104,10 @@ class CompiledModel:
 
         # The spare variable makes sure that the program has a row and a column.
         spare = cp.Variable(name="spare")
-        marked = self._marked = [_Marked(requirement) for requirement in requirements]
+        self._marked = _marked(requirements)
         constraints = [*problem.constraints, spare == 0]
-        for own in marked:
-            constraints += own.constraints
+        for marked in self._marked:
+            constraints += marked.constraints
         self.problem = cp.Problem(problem.objective, constraints)
 
         convex = convex_form(self.problem)
@@ -122,13 +126,14 @@ class CompiledModel:
 
         arrays = _Arrays(data)
         self._is_own_column = np.ones(len(data["c"]), dtype=bool)
-        for own in marked:
-            for marker in own.markers:
+        for marked in self._marked:
+            for marker in marked.markers:
                 self._is_own_column[arrays.columns_of(marker)] = False
         columns = np.flatnonzero(self._is_own_column)
         self._is_spare = columns == arrays.columns_of(spare).start
 
-        cones, rows = self._rows(arrays, marked)
+        cones, rows = self._rows(arrays)
+        self._expressions: sparse.csr_array = self._expressions[:, columns]
         P = tidy(data.get("P", zero_matrix(len(data["c"]), len(data["c"]))))
         self.program = ConeProgram(
             P=tidy(P[columns][:, columns]),
@@ -143,48 +148,89 @@ class CompiledModel:
         if not np.isfinite(np.concatenate(numbers)).all():
             raise InputError("the model holds a NaN, or an infinite number that is not a limit")
 
-    def _rows(
-        self, arrays: _Arrays, marked: list[_Marked]
-    ) -> tuple[list[ConeRows], sparse.csr_array]:
+    def _rows(self, arrays: _Arrays) -> tuple[list[ConeRows], sparse.csr_array]:
         """Return the program's cones and its rows [-A, b]. Set the maps that go with them."""
-        rows = arrays.rows
-        is_kept = np.ones(rows.shape[0], dtype=bool)
-
-        # Take out each requirement's expression. Of its asymmetry, keep only what is real.
-        self.expressions: list[sparse.csr_array] = []
-        for own in marked:
-            places, expression = arrays.equated_to(own.entries)
-            is_kept[places] = False
-            self.expressions.append(expression)
-            if own.asymmetry is not None:
-                places, differences = arrays.equated_to(own.asymmetry)
-                real = beyond_rounding(differences, expression, own.d)
-                rows = rows - selection(places, len(is_kept)).T @ (real - differences)
-                is_kept[places] = np.diff(real.indptr) > 0
-
-        is_kept &= ~arrays.always_holds
+        rows, is_kept = self._take_out_expressions(arrays)
         self.has_impossible_limit = bool(arrays.never_holds.any())
-        cones, self._row_map = _standard_rows(
-            tidy(rows), arrays.dimensions, is_kept, self._as_in_format_3
-        )
-        standard = self._row_map @ rows
+        cones, row_map = _standard_rows(rows, arrays.dimensions, is_kept, self._as_in_format_3)
+
+        # Leave room for the cones that are plain PSD, behind cvxpy's own semidefinite ones.
+        plain = [
+            ConeRows(Kind.SEMIDEFINITE, svec_size(marked.d))
+            for marked in self._marked
+            if marked.is_plain_psd
+        ]
+        place = sum(cone.kind not in (Kind.EXPONENTIAL, Kind.POWER) for cone in cones)
+        first = sum(cone.size * cone.count for cone in cones[:place])
+        room = zero_matrix(sum(cone.size for cone in plain), row_map.shape[1])
+        cones[place:place] = plain
+        self._row_map = sparse.vstack([row_map[:first], room, row_map[first:]], format="csr")
+        standard = sparse.csc_array(self._row_map @ rows)
+
+        self.block_of_requirement: list[int | None] = []
+        self.lifts: list[sparse.csc_array | None] = []
+        blocks: list[ConeRows] = []
+        for marked in self._marked:
+            lift = None
+            if marked.is_plain_psd:
+                lift = selection(first + np.arange(svec_size(marked.d)), standard.shape[0]).T
+                first += svec_size(marked.d)
+            elif marked.stand_in is not None:
+                lift = standard[:, arrays.columns_of(marked.stand_in)]
+                lift.eliminate_zeros()
+            self.lifts.append(lift)
+            self.block_of_requirement.append(None if marked.block is None else len(blocks))
+            blocks += [] if marked.block is None else [marked.block]
 
         # Put each expression in the place of its stand-in, or else into a block of its own.
-        blocks: list[sparse.csr_array] = []
-        self.block_of_requirement: list[int | None] = []
-        self.lifts: list[sparse.csr_array | None] = []
-        for own, expression in zip(marked, self.expressions, strict=True):
-            if own.block is None:
-                self.block_of_requirement.append(None)
-                self.lifts.append(tidy(standard[:, arrays.columns_of(own.stand_in)]))
-                standard = standard + self.lifts[-1] @ expression
-            else:
-                self.block_of_requirement.append(len(blocks))
-                self.lifts.append(None)
-                cones.append(own.block)
-                blocks.append(expression)
-        self.expressions = [own[:, np.flatnonzero(self._is_own_column)] for own in self.expressions]
-        return cones, sparse.vstack([standard, *blocks], format="csr")
+        sizes = np.diff(self._first_entries)
+        in_block = np.repeat(np.array([lift is None for lift in self.lifts], dtype=bool), sizes)
+        if not in_block.all():
+            all_lifts = sparse.hstack([lift for lift in self.lifts if lift is not None])
+            standard = standard + all_lifts @ self._expressions[np.flatnonzero(~in_block)]
+        block_rows = self._expressions[np.flatnonzero(in_block)]
+        return cones + blocks, sparse.vstack([standard, block_rows], format="csr")
+
+    def _take_out_expressions(self, arrays: _Arrays) -> tuple[sparse.csr_array, Bools]:
+        """Read the svec of each expression X. Return cvxpy's rows, and which of them stay.
+
+        Of a marker's equations, the one for entry (j, i) stays as Xᵢⱼ = Xⱼᵢ, if that says anything.
+        """
+        self._first_entries = np.cumsum([0, *(svec_size(marked.d) for marked in self._marked)])
+        upper, lower = np.zeros((2, self._first_entries[-1]), dtype=np.int64)
+        for number, marked in enumerate(self._marked):
+            entries = self._entries_of(number)
+            i, j = np.triu_indices(marked.d)
+            first = arrays.columns_of(marked.entries).start  # cvxpy lists a matrix by columns
+            upper[entries], lower[entries] = first + i + j * marked.d, first + j + i * marked.d
+        upper_places, above = arrays.equated_to(upper)
+        lower_places, below = arrays.equated_to(lower)
+        svec_factors = sparse.diags_array(np.where(upper == lower, 1, np.sqrt(2)))
+        self._expressions = tidy(svec_factors @ ((above + below) / 2))
+
+        # Of the asymmetry, keep only what is real.
+        differences = tidy(above - below)
+        is_kept = ~arrays.always_holds
+        is_kept[upper_places] = is_kept[lower_places] = False
+        untouched = sparse.diags_array(is_kept.astype(float)) @ arrays.rows
+        places, equations = [np.zeros(0, dtype=np.int64)], [differences[:0]]
+        for number, marked in enumerate(self._marked):
+            entries = self._entries_of(number)
+            if differences.indptr[entries.stop] > differences.indptr[entries.start]:
+                pairs = entries.start + np.flatnonzero(upper[entries] != lower[entries])
+                real = beyond_rounding(differences[pairs], self._expressions[entries], marked.d)
+                is_kept[lower_places[pairs]] = np.diff(real.indptr) > 0
+                places.append(lower_places[pairs])
+                equations.append(real)
+        symmetry = selection(np.concatenate(places), len(is_kept)).T @ sparse.vstack(equations)
+        return tidy(untouched - symmetry), is_kept
+
+    def _entries_of(self, requirement: int) -> slice:
+        return slice(*self._first_entries[requirement : requirement + 2])
+
+    def expression(self, requirement: int) -> sparse.csr_array:
+        """Return the linear part of the map from x to the svec of a requirement's expression."""
+        return self._expressions[self._entries_of(requirement)]
 
     def evidence(self) -> Evidence:
         """Return the model with no vectors yet."""
@@ -213,8 +259,11 @@ class CompiledModel:
             else:
                 for dual in constraint.dual_variables:
                     store_value(dual, None)
-        for own in self._marked:
-            own.requirement.take_values(own.symmetry, own.written, own.stand_in)
+        for marked, lift in zip(self._marked, self.lifts, strict=True):
+            B = None
+            if marked.is_plain_psd and y is not None and lift is not None:
+                B = smat(y[lift.indices], marked.d)
+            marked.pass_values_on(B)
 
     def to_cvxpy(self, x: Floats, y: Floats) -> CvxpySolution:
         """Have cvxpy turn two vectors into the values of variables and of duals."""
@@ -230,29 +279,53 @@ class CompiledModel:
 class _Marked:
     """A requirement as cvxpy constraints with markers."""
 
-    def __init__(self, requirement: Requirement) -> None:
-        given = requirement.given
-        self.d = requirement.cone.d
-        self.block = requirement.cone._as_block()
-        self.entries = cp.Variable(svec_size(self.d), name="entries")
-        self.stand_in = cp.Variable(svec_size(self.d), name="stand_in")
-        self.asymmetry: cp.Variable | None = None
-        self.markers = [self.entries]
+    def __init__(self, requirement: Requirement, is_plain_psd: bool) -> None:
         self.requirement = requirement
-        self.symmetry: list[cp.Constraint] = []
-        self.written: list[cp.Constraint] = []
-
-        # cvxpy's own test of symmetry has an absolute tolerance, so only a variable's is trusted.
-        if self.d > 1 and not (isinstance(given, cp.Variable) and given.is_symmetric()):
-            i, j = np.triu_indices(self.d, 1)
-            self.asymmetry = cp.Variable(len(i), name="asymmetry")
-            self.markers.append(self.asymmetry)
-            self.symmetry.append(given[i, j] - given[j, i] == self.asymmetry)
-            given = (given + given.T) / 2
-        if self.block is None:
+        self.d = d = requirement.cone.d
+        self.block = requirement.cone._as_block()
+        self.is_plain_psd = is_plain_psd
+        self.entries = cp.Variable((d, d), name="entries")
+        self.markers = [self.entries]
+        self.stand_in: cp.Variable | None = None
+        self._written: list[cp.Constraint] = []
+        if self.block is None and not is_plain_psd:
+            self.stand_in = cp.Variable(svec_size(d), name="stand_in")
             self.markers.append(self.stand_in)
-            self.written += requirement.cone._constraints(unpacked(self.stand_in, self.d))
-        self.constraints = [*self.symmetry, *self.written, svec(given) == self.entries]
+            self._written += requirement.cone._constraints(unpacked(self.stand_in, d))
+
+        # cvxpy numbers the variables as they appear, so this order too is part of the format.
+        given = requirement.given
+        self._equation = given == self.entries
+        if d == 1 or (isinstance(given, cp.Variable) and given.is_symmetric()):
+            self.constraints = [*self._written, self._equation]
+        else:
+            self.constraints = [self._equation, *self._written]
+
+    def pass_values_on(self, B: Floats | None) -> None:
+        """Give the caller's own constraints their values. B is the multiplier of a plain PSD."""
+        requirement = self.requirement
+        for symmetry in requirement.symmetry:
+            duals = self._equation.dual_value
+            i, j = np.triu_indices(self.d, 1)
+            store_value(symmetry.dual_variables[0], None if duals is None else duals[j, i])
+        if self.stand_in is not None:
+            requirement.take_values((), self._written, self.stand_in)
+        elif self.is_plain_psd and requirement.written:
+            store_value(requirement.written[0].dual_variables[0], B)
+
+
+def _marked(requirements: Sequence[Requirement]) -> list[_Marked]:
+    """Mark each requirement. A PSD one is plain if no later one needs a stand-in.
+
+    The rows of a plain one come after all those of the stand-ins, which is then their right order.
+    """
+    marked = []
+    has_stand_in = False
+    for requirement in reversed(requirements):
+        is_psd = requirement.cone._is_semidefinite
+        has_stand_in |= not is_psd and requirement.cone._as_block() is None
+        marked.append((requirement, is_psd and not has_stand_in))
+    return [_Marked(*arguments) for arguments in reversed(marked)]
 
 
 class _Arrays:
@@ -280,14 +353,13 @@ class _Arrays:
         first = self._first_columns[variable.id]
         return slice(first, first + variable.size)
 
-    def equated_to(self, marker: cp.Variable) -> tuple[Ints, sparse.csr_array]:
-        """Find the equation "expression = marker". Return its places, and the expression's rows."""
-        places = self._by_columns[:, self.columns_of(marker)].indices
+    def equated_to(self, columns: Ints) -> tuple[Ints, sparse.csr_array]:
+        """Return the rows of "expression = marker" for these columns, and the expression."""
+        places = self._by_columns[:, columns].indices
         if self._is_infinite[places].any():
             raise InputError("an expression in a cone has an infinite entry")
         # cvxpy writes it as marker - expression = 0.
-        own = np.arange(self.rows.shape[1])[self.columns_of(marker)]
-        return places, tidy(selection(own, self.rows.shape[1]) - self.rows[places])
+        return places, tidy(selection(columns, self.rows.shape[1]) - self.rows[places])
 
 
 def beyond_rounding(

@@ -15,7 +15,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -226,7 +226,9 @@ class ConeProgram:
     @cached_property
     def to_dual_cones(self) -> sparse.csr_array:
         """The map from y to the rows of `dual` that say that y is in the dual cones."""
-        maps = [_from_dual_cone(cone) for cone in self.cones]
+        maps = [
+            _from_dual_cone(cone.kind, cone.size, cone.count, cone.power) for cone in self.cones
+        ]
         return tidy(sparse.block_diag(maps))[np.flatnonzero(~self.rows_of(Kind.ZERO))]
 
     @cached_property
@@ -304,15 +306,16 @@ class ConeProgram:
         return Pivots(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _from_dual_cone(cone: ConeRows) -> sparse.sparray:
+@lru_cache(maxsize=32)  # a model may have thousands of like cones
+def _from_dual_cone(kind: Kind, size: int, count: int, power: float | None) -> sparse.sparray:
     """Return a linear map that takes the dual of some standard cones onto those cones."""
-    if cone.kind == Kind.EXPONENTIAL:
+    if kind == Kind.EXPONENTIAL:
         one = np.array([[1.0, -1, 0], [-1, 0, 0], [0, 0, 1]])  # (u, v, w) ↦ (u - v, -u, w)
-    elif cone.power is not None:
-        one = np.diag([1 / cone.power, 1 / (1 - cone.power), 1])
+    elif power is not None:
+        one = np.diag([1 / power, 1 / (1 - power), 1])
     else:
-        return sparse.eye_array(cone.size * cone.count)  # the others are their own duals
-    return sparse.kron(sparse.eye_array(cone.count), one)
+        return sparse.eye_array(size * count, format="coo")  # the others are their own duals
+    return sparse.kron(sparse.eye_array(count), one)
 
 
 def _are_interior(cone: ConeRows, points: Floats) -> Bools:

@@ -37,30 +37,62 @@ def moved_into_cones(
         if isinstance(requirement.given, cp.Variable):
             by_variable.setdefault(requirement.given, []).append(place)
 
-    for places in by_variable.values():
+    variables = [_Variable(model, requirements, places) for places in by_variable.values()]
+    for variable in variables:
+        variable.remember_memberships(evidence)
+    return _moved(variables, evidence) if variables else evidence
+
+
+class _Variable:
+    """A matrix variable, and the cones that it is required to be in."""
+
+    def __init__(
+        self, model: CompiledModel, requirements: Sequence[Requirement], places: list[int]
+    ) -> None:
+        self.places = places
+        self.cones = [requirements[place].cone for place in places]
+        # Each row of the expression is one entry of X, which one or two columns hold.
+        entries = model.expression(places[0]).tocoo()
+        self.columns = entries.col
+        self._i, self._j = (index[entries.row] for index in np.triu_indices(self.cones[0].d))
+
+    def values_inside(self, evidence: Evidence) -> Iterator[Floats]:
+        """Yield values for its columns that are in all its cones, the nearest first."""
         assert evidence.point is not None
-        cones = [requirements[place].cone for place in places]
-        memberships = [evidence.membership_at_point(place) for place in places]
+        X = np.zeros((self.cones[0].d, self.cones[0].d))
+        X[self._i, self._j] = X[self._j, self._i] = evidence.point.x[self.columns]
+        memberships = [evidence.membership_at_point(place) for place in self.places]
+        for inside in _matrices_inside(X, self.cones, memberships):
+            yield inside[self._i, self._j]
 
-        # Each row of the expression is one entry of X, which one or two variables hold.
-        entries = model.expressions[places[0]].tocoo()
-        i, j = (own[entries.row] for own in np.triu_indices(cones[0].d))
-        X = np.zeros((cones[0].d, cones[0].d))
-        X[i, j] = X[j, i] = evidence.point.x[entries.col]
-
-        for inside in _matrices_inside(X, cones, memberships):
-            x = evidence.point.x.copy()
-            x[entries.col] = inside[i, j]
-            moved = replace(evidence, point=replace(evidence.point, x=x))
-            if _supports_the_same(moved, evidence):
-                evidence = moved
-                break
-
-        # A sum vouches for itself plus a dominant matrix, so the cone must hold all of those.
-        for cone, membership in zip(cones, memberships, strict=True):
+    def remember_memberships(self, evidence: Evidence) -> None:
+        """Tell each cone why the value is inside."""
+        for cone, place in zip(self.cones, self.places, strict=True):
+            # A sum vouches for itself plus a dominant matrix, so the cone must hold all of those.
+            membership = evidence.membership_at_point(place)
             if membership is not None and cone._surrounds_identity:
                 cone._remember(membership)
-    return evidence
+
+
+def _moved(variables: Sequence[_Variable], evidence: Evidence) -> Evidence:
+    """Move all the variables at once, since each check reads the whole model; or else by halves."""
+    assert evidence.point is not None
+    x = evidence.point.x.copy()
+    if len(variables) == 1:
+        for values in variables[0].values_inside(evidence):
+            x[variables[0].columns] = values
+            moved = replace(evidence, point=replace(evidence.point, x=x))
+            if _supports_the_same(moved, evidence):
+                return moved
+        return evidence
+
+    for variable in variables:
+        x[variable.columns] = next(variable.values_inside(evidence), x[variable.columns])
+    moved = replace(evidence, point=replace(evidence.point, x=x))
+    if _supports_the_same(moved, evidence):
+        return moved
+    half = len(variables) // 2
+    return _moved(variables[half:], _moved(variables[:half], evidence))
 
 
 def _supports_the_same(moved: Evidence, evidence: Evidence) -> bool:

@@ -21,6 +21,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -269,23 +270,29 @@ def _least_squares(design: sparse.csr_array, target: Floats, weights: Floats) ->
 
 def _row_factors(program: ConeProgram) -> tuple[sparse.csr_array, list[slice]]:
     """Return the map from the unknown factors to the rows, and each matrix's own factors."""
-    maps = []
     coordinates = []
     first = 0
-    for cone in program.cones:
+    maps = [_factors_of_cones(cone.kind, cone.size, cone.count) for cone in program.cones]
+    for cone, factors in zip(program.cones, maps, strict=True):
         if cone.kind in MATRIX_KINDS:
-            i, j = np.triu_indices(cone.d)
-            one_cone = selection(i, cone.d) + selection(j, cone.d)
             coordinates.append(slice(first, first + cone.d))
-        elif cone.kind == Kind.ROTATED:
-            one_cone = np.vstack([2 * np.eye(2), np.ones((cone.size - 2, 2))])
-        elif cone.kind == Kind.EXPONENTIAL:
-            one_cone = np.array([[1, 0], [1, 0], [0, 1]])
-        else:
-            one_cone = np.ones((cone.size, 1))
-        maps.append(sparse.kron(sparse.eye_array(cone.count), one_cone))
-        first += maps[-1].shape[1]
+        first += factors.shape[1]
     return tidy(sparse.block_diag(maps)), coordinates
+
+
+@lru_cache(maxsize=32)  # a model may have thousands of like cones
+def _factors_of_cones(kind: Kind, size: int, count: int) -> sparse.coo_array:
+    if kind in MATRIX_KINDS:
+        d = ConeRows(kind, size).d
+        i, j = np.triu_indices(d)
+        one_cone = selection(i, d) + selection(j, d)
+    elif kind == Kind.ROTATED:
+        one_cone = np.vstack([2 * np.eye(2), np.ones((size - 2, 2))])
+    elif kind == Kind.EXPONENTIAL:
+        one_cone = np.array([[1, 0], [1, 0], [0, 1]])
+    else:
+        one_cone = np.ones((size, 1))
+    return sparse.coo_array(sparse.kron(sparse.eye_array(count), one_cone))
 
 
 def _normalized(program: ConeProgram, scaling: Scaling) -> Scaling:
