@@ -153,14 +153,38 @@ def _activity(program: ConeProgram, y: Floats) -> Floats:
 
 
 def _size_of_x(evidence: Evidence, scaling: Scaling) -> float:
-    """Return the largest scaled entry of the point, or of the ray that lowers the cost by 1."""
+    """Return the point's largest entry beside the data, or that of a ray which gains 1."""
     sizes = [0.0]
     if evidence.point is not None:
-        sizes.append(np.abs(scaling.scaled_x(evidence.point.x)).max())
+        largest = np.abs(scaling.scaled_x(evidence.point.x)).max()
+        sizes.append(largest / _size_of_constants(evidence, scaling) / _spread(evidence, scaling))
     if evidence.ray is not None:
         slope = abs(evidence.program.c @ evidence.ray.x) / scaling.objective_unit
         sizes.append(np.abs(scaling.scaled_x(evidence.ray.x)).max() / slope)
     return max(sizes)
+
+
+def _size_of_constants(evidence: Evidence, scaling: Scaling) -> float:
+    """Return the scaled size of the constants that set the optimum, or 1 if they are smaller.
+
+    The optimum is -bᵀy. If that is large though y is not, then large constants call for a large x.
+    """
+    if evidence.dual is None or evidence.multipliers is None:
+        return 1.0
+    b, y = np.ldexp(evidence.program.b, scaling.rows), scaling.scaled_y(evidence.multipliers)
+    effective = abs(b @ y) / max(np.abs(y).max(), 1.0)
+    return max(float(min(effective, np.abs(b).max())), 1.0)
+
+
+def _spread(evidence: Evidence, scaling: Scaling) -> float:
+    """Return the ratio of units by which a cone of integer vectors can enlarge an open result.
+
+    In Z(m), |Xⱼₖ| ≤ m·Xⱼⱼ. So one coordinate in large units makes every diagonal entry large.
+    """
+    if evidence.verdict is not None:
+        return 1.0
+    factors = [scaling.coordinate_factors(*block) for block in evidence.program.blocks]
+    return max((float(one.max() / one.min()) for one in factors), default=1.0)
 
 
 def _size_of_y(evidence: Evidence, scaling: Scaling) -> float:
