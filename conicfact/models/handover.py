@@ -26,7 +26,7 @@ from conicfact.models.evidence import Evidence
 from conicfact.models.exact.guesses import EngineSettings
 from conicfact.models.final_point import moved_into_cones
 from conicfact.models.part import Part
-from conicfact.models.reasons import reason_for
+from conicfact.models.reasons import INSTALL_CVXOPT, reason_for
 from conicfact.models.requirements import Requirement
 from conicfact.models.solution import DECIDED, Solution
 
@@ -46,6 +46,7 @@ def solve_model(
     """Solve a convex problem with each expression in its cone, and set the problem's values."""
     solver_name = "CLARABEL" if solver is None else solver.name  # if no master gets solved
     error = ""
+    misses_cvxopt = False
     sign = None
     if compile_seconds(requirements) > max(clock.left, 0.1):
         bound = math.inf if isinstance(problem.objective, cp.Maximize) else -math.inf
@@ -73,13 +74,15 @@ def solve_model(
                 solver, seed, clock, in_floats, may_pivot=exact or solver is None
             )
             solution, sign = arbitrated(problem, requirements, exact, settings)
-        error = engine.chooser.error
+        error, misses_cvxopt = engine.chooser.error, engine.chooser.misses_cvxopt
 
         # An ill-posed model's variables keep the solver's point, though nothing is claimed of it.
         lacks_point = solution.status not in DECIDED and not _has_values(problem, requirements)
         if sign and lacks_point and (rough := evidence.point or engine.rough_solution):
             model.set_values(rough.x, rough.y)
     reason = reason_for(solution, solver, clock.limit, error, sign)
+    if misses_cvxopt and solution.status not in DECIDED:
+        reason += f". {INSTALL_CVXOPT}"
     solution = replace(solution, time=clock.elapsed, reason=reason)
     _tell_cvxpy(problem, solution, sign is not None and _has_values(problem, requirements))
     return solution

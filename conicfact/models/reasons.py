@@ -14,6 +14,10 @@ _DECIDED = {
     "infeasible": "a Farkas vector rules out every point",
     "unbounded": "there is a feasible point, and a ray along which the objective improves for ever",
 }
+INSTALL_CVXOPT = (
+    "A solver that forms the Schur complement suits this model, and is not installed. Try "
+    "pip install cvxopt, which is the extra named sdp"
+)
 _CONTINUE = "In Python, solve(start=...) goes on from this solution"
 
 

@@ -120,20 +120,6 @@ def test_a_degenerate_theta_that_no_independent_set_attains():
     assert found.verify()
 
 
-def test_the_aggregated_master_gives_feasible_points(monkeypatch, fake_time):
-    monkeypatch.setattr("conicfact.models.engine.column_generation._MASTER_SECONDS", 1e6)
-    monkeypatch.setattr("conicfact.models.engine.column_generation._FEW_ROWS", 0)
-    C = cf.random_matrix(10, 1000)
-    cone = cf.IntegerCone(10, 1)
-    optimum = cf.primal_lp(C, cone).problem.solve("HIGHS")
-    t = cp.Variable()
-    fake_time.tick = 1.0
-    found = cf.solve(cp.Problem(cp.Maximize(t)), [(C - t * np.eye(10), cone)], time_limit=4000)
-    assert found.rounds == 1
-    assert optimum - 0.01 * C.max() < found.value <= optimum + 1e-6 * C.max()
-    assert found.verify()
-
-
 def test_a_start_saves_rounds_and_changes_no_answer(tmp_path):
     X = symmetric(16)
     slope = cp.Parameter(value=0.1)

@@ -86,6 +86,7 @@ class Solver:
     options: Options = field(default_factory=dict)
     log: list[Report] = field(default_factory=list)
     custom: SolverInterface | None = None  # the caller's own object, if it is not an installed one
+    overrun: float | None = None  # the seconds before it can stop, if the caller knows better
 
     @property
     def is_custom(self) -> bool:
@@ -169,7 +170,7 @@ class Solver:
 
     def _reserve(self, data: ProblemData) -> float:
         """Return the time that must be left for a solve to start."""
-        overrun = _overrun(self.name, data)
+        overrun = _overrun(self.name, data) if self.overrun is None else self.overrun
         if has_time_limit(self.name):
             return overrun
         # It cannot be stopped at all, so the whole solve must fit.

@@ -3,15 +3,29 @@
 Its floats are not trusted: `models/accuracy_rule.py` checks them. Its vectors and cuts are valid by
 construction or by an exact enumeration, and `Solution.verify` checks them again.
 
+These words recur. They are given for a requirement "X in Z(m)"; for "B in Z(m)*", the sum is the
+multiplier and the form is the expression.
+
+    block        the rows of the program that hold one such requirement
+    sum          the block's matrix X = Σ αzzᵀ, which belongs in Z(m)
+    form         its multiplier B, which belongs in Z(m)*, so that zᵀBz ≥ 0 on the whole box
+    master       the program with only some of the vectors z. Its solution is a feasible point.
+    relaxation   the program with X semidefinite, and with some cuts. Its solution gives a bound.
+    pricing      a heuristic search for vectors with zᵀBz < 0, which *refute* the form
+    iterate      a solution (x, y) of a master or a relaxation, or a mixture of two
+    work         the seconds that a step is estimated to take, whatever the machine
+
 Read it from the top down:
 
     engine             optimal, infeasible or unbounded, with `auxiliary` programs for the last two
-    rounds             the loop, in which three kinds of step take turns:
-      column_generation    the restricted master, with `proximal` rounds, and `columns` for pricing
-      cutting_planes       the semidefinite relaxation, with `split_cuts`
+    rounds             the loop, in which four kinds of step take turns:
+      column_generation    the master, with `columns` for pricing
+      admm_rounds          runs of `admm`, with its `metric` and `term_fit`; `aggregated_master`
+      cutting_planes       the relaxation, with `split_cuts`
       proving              enumeration of the box
     centres            the iterates that steer those steps
     incumbents         the best point and bound, with `dual_repair` for rough multipliers
     approximations     a program with its `blocks` replaced by `generators`, posed by `subproblems`
-    solver_choice      who solves it: `backends` calls them, and `polishing` refines their answers
+    solver_choice      who solves it, by the estimates of `solver_times`
+    backends           the calls, with `cvxopt_backend` and `schur`; `polishing` refines the answers
 """

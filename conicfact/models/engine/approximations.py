@@ -8,19 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicfact.core.arithmetic.svec import smat, svec
+from conicfact.core.arithmetic.svec import smat
 from conicfact.core.arithmetic.types import Floats, Ints
-from conicfact.core.lattice.box import stencil
 from conicfact.core.runtime.clock import Clock
 from conicfact.models.accuracy_rule import Point
 from conicfact.models.cone_program import ConeProgram, Kind
 from conicfact.models.engine.backends import Answer, Outcome, WarmStart
 from conicfact.models.engine.blocks import Block
-from conicfact.models.engine.columns import STENCIL_D
 from conicfact.models.engine.generators import Generators
 from conicfact.models.engine.incumbents import Incumbents
 from conicfact.models.engine.polishing import polished, polishing_seconds
-from conicfact.models.engine.solver_choice import SolverChooser
+from conicfact.models.engine.solver_choice import Purpose, SolverChooser
 from conicfact.models.engine.subproblems import Candidate, Subproblem, SubproblemBuilder
 from conicfact.models.membership import CutSum, Membership, VectorSum
 from conicfact.models.scaling import Scaling
@@ -32,7 +30,7 @@ _SOLVER_NOISE = 1e-9
 _POLISHED_NOISE = 1e-14
 
 
-class Turn(NamedTuple):
+class Step(NamedTuple):
     """What a step of column generation or of cutting planes reports to the loop."""
 
     work: float  # an estimate of its seconds
@@ -136,7 +134,7 @@ class Approximation:
         self.by_vectors = by_vectors
         self.chooser = chooser
         self.clock = clock
-        shapes = [block.shape(own) for block, own in zip(blocks, by_vectors, strict=True)]
+        shapes = list(map(Block.shape, blocks, by_vectors))
         self.builder = SubproblemBuilder(best.program, best.scaling, shapes)
         self.effort = 1  # a factor on the iterations of a first-order solver
         self.solver_name = ""  # of the last solve
@@ -150,17 +148,12 @@ class Approximation:
         choices = zip(self.blocks, self.by_vectors, strict=True)
         return [block.generators(by_vectors) for block, by_vectors in choices]
 
-    def solve(self, prefers_interior: bool = False) -> Solved:
+    def solve(self, purpose: Purpose) -> Solved:
         """Pose it, and hand it to a solver."""
         self._vectors = [block.vectors for block in self.blocks]
         subproblem = self.builder.build(self.generators(), self.clock)
-        is_relaxation = not all(self.by_vectors)
-        self.solver_name = self.chooser.name_for(
-            subproblem.program, is_relaxation, prefers_interior
-        )
-        answer = self.chooser.solve(
-            subproblem, self.solver_name, self._warm, self.effort, self.clock
-        )
+        answer = self.chooser.solve(subproblem, purpose, self._warm, self.effort, self.clock)
+        self.solver_name = answer.solver
         if not answer.has_numbers:
             self.clock.check()
             if answer.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
@@ -237,42 +230,3 @@ class Approximation:
                 sums.append(None)
                 cuts.append(block.cut_sum(weights))
         return Iterate(self.program, candidate.x, candidate.y, tuple(sums), tuple(cuts))
-
-
-class AggregatedMaster(Approximation):
-    """A small restricted master, in which each block's weighted vectors are a single column.
-
-    That column meets the rows only nearly. The vectors eᵢ and eᵢ ± eⱼ, which are sparse and so cost
-    little, make up for the rest.
-    """
-
-    def __init__(self, master: Approximation, sums: Sequence[VectorSum]) -> None:
-        blocks = master.blocks
-        super().__init__(master.best, blocks, master.by_vectors, master.chooser, master.clock)
-        self._sums = sums
-        self._sparse_vectors = [_sparse_vectors(block) for block in blocks]
-
-    def generators(self) -> list[Generators]:
-        """Return each block's sparse vectors, followed by its sum."""
-        return [
-            Generators.of_vectors(vectors).with_matrix(svec(total.matrix))
-            for vectors, total in zip(self._sparse_vectors, self._sums, strict=True)
-        ]
-
-    def iterate_of(self, candidate: Candidate) -> Iterate:
-        """Spread the weight of each sum over its vectors again."""
-        sums = []
-        for vectors, total, weights in zip(
-            self._sparse_vectors, self._sums, candidate.weights, strict=True
-        ):
-            used = np.flatnonzero(weights[:-1])
-            all_weights = np.concatenate([weights[used], weights[-1] * total.weights])
-            sums.append(VectorSum(np.vstack([vectors[used], total.vectors]), all_weights))
-        no_cuts = tuple(CutSum.empty(block.d) for block in self.blocks)
-        return Iterate(self.program, candidate.x, candidate.y, tuple(sums), no_cuts)
-
-
-def _sparse_vectors(block: Block) -> Ints:
-    if block.is_listed:
-        return block.vectors
-    return np.eye(block.d, dtype=np.int64) if block.d > STENCIL_D else stencil(block.d)

@@ -1,8 +1,9 @@
 """Handing a subproblem to a solver.
 
-HiGHS, Clarabel and SCS are called directly, which saves compiling and lets HiGHS and SCS start from
-the last round's solution. Any other solver, and any with options of the caller's, goes through
-cvxpy. What a solver says of its answer only steers the search: `models/accuracy_rule.py` checks it.
+HiGHS, Clarabel, SCS and CVXOPT are called directly, which saves compiling and lets HiGHS and SCS
+start from the last round's solution. Any other solver, and any with options of the caller's, goes
+through cvxpy. What a solver says of its answer only steers the search: `models/accuracy_rule.py`
+checks it.
 """
 
 from __future__ import annotations
@@ -33,6 +34,14 @@ from conicfact.models.cone_program import (
     ConeRows,
     Kind,
 )
+from conicfact.models.engine import cvxopt_backend
+from conicfact.models.engine.solver_times import (
+    INTERIOR_POINT_STEPS,
+    SECONDS_PER_CALL,
+    SECONDS_PER_NONZERO,
+    clarabel_seconds,
+    scs_step_seconds,
+)
 from conicfact.models.engine.subproblems import Subproblem
 from conicfact.models.posing import posed, vectors_of
 
@@ -47,12 +56,8 @@ _MOST_CLARABEL_STEPS = 150
 # The programs are scaled, so a larger number is nonsense, and its square could leave the floats.
 _DIVERGED = 1e100
 
-# Rough speeds. They share out the time, in a way that does not depend on the machine's load.
-_SECONDS_PER_CALL = 2e-3
-_SECONDS_PER_NONZERO = 4e-9  # in one iteration
-_SECONDS_PER_DENSE_FLOP = 3e-10  # in Clarabel's factorization
-_SECONDS_PER_EIGEN_ENTRY = 1.5e-7  # times d², for SCS's projection on the semidefinite cone
-_INTERIOR_POINT_STEPS = 20
+# A solver with no time limit is started unless its estimate is this many times the time left.
+_BENEFIT_OF_THE_DOUBT = 3.0
 
 
 @stable_name
@@ -79,6 +84,7 @@ class Answer:
     x: Floats = field(default_factory=lambda: np.zeros(0))
     y: Floats = field(default_factory=lambda: np.zeros(0))
     error: str = ""  # the solver's own message, if it raised one
+    solver: str = ""
 
     @property
     def has_numbers(self) -> bool:
@@ -99,6 +105,16 @@ class WarmStart:
     by_row: list[Floats] = field(default_factory=list)
     by_column: Floats = field(default_factory=lambda: np.zeros(0))
     scale: float = 0.1  # SCS's balance between the primal and the dual, which it adapts
+    unfinished_work: float = 0.0  # that SCS has spent since it last reached its tolerance
+    failed: set[str] = field(default_factory=set)  # solvers to pass over, if another fits
+
+    def keep_for_scs(self, subproblem: Subproblem, x: Floats, y: Floats, s: Floats) -> None:
+        """Keep a solution of the subproblem's form `with_signs_as_rows`, from any solver."""
+        self.solver = "SCS"
+        _, self.row_keys, _ = subproblem.with_signs_as_rows
+        self.column_keys = subproblem.column_keys
+        self.by_row = [y, s]
+        self.by_column = x
 
 
 def carried(values: Floats, old_keys: Ints, new_keys: Ints, default: float) -> Floats:
@@ -114,25 +130,6 @@ def carried(values: Floats, old_keys: Ints, new_keys: Ints, default: float) -> F
 def is_linear(program: ConeProgram) -> bool:
     """Return whether it is a linear program."""
     return program.P.nnz == 0 and all(cone.kind in LINEAR_KINDS for cone in program.cones)
-
-
-def clarabel_seconds(program: ConeProgram) -> float:
-    """Estimate a whole solve on Clarabel, where each semidefinite block fills a dense square."""
-    flops = program.factorization_flops
-    for cone in program.cones:
-        if cone.kind == Kind.SEMIDEFINITE:
-            flops += cone.size**3 / 3
-    step = _SECONDS_PER_DENSE_FLOP * flops + 20 * _SECONDS_PER_NONZERO * program.A.nnz
-    return _INTERIOR_POINT_STEPS * step
-
-
-def scs_step_seconds(program: ConeProgram) -> float:
-    """Estimate one iteration of SCS."""
-    seconds = _SECONDS_PER_NONZERO * (2 * program.A.nnz + 10 * sum(program.A.shape))
-    for cone in program.cones:
-        if cone.kind == Kind.SEMIDEFINITE:
-            seconds += _SECONDS_PER_EIGEN_ENTRY * cone.d**2
-    return seconds
 
 
 def _finite(seconds: float) -> float:
@@ -176,7 +173,7 @@ def solve_by_highs(subproblem: Subproblem, warm: WarmStart, clock: Clock) -> Ans
     highs.run()
 
     steps = max(highs.getInfo().simplex_iteration_count, 0)
-    work = _SECONDS_PER_CALL + _SECONDS_PER_NONZERO * (20 + steps / 2) * program.A.nnz
+    work = SECONDS_PER_CALL + SECONDS_PER_NONZERO * (20 + steps / 2) * program.A.nnz
     status = highs.getModelStatus()
     if status == highspy.HighsModelStatus.kInfeasible:
         return Answer(Outcome.INFEASIBLE, work)
@@ -224,11 +221,13 @@ _CLARABEL_OUTCOMES = {
 }
 
 
-def solve_by_clarabel(subproblem: Subproblem, cautious: bool, clock: Clock) -> Answer:
+def solve_by_clarabel(
+    subproblem: Subproblem, warm: WarmStart, cautious: bool, clock: Clock
+) -> Answer:
     """Solve by an interior-point method. A cautious solve takes shorter steps, more exactly."""
     program, _, places = subproblem.with_signs_as_rows
-    work = _SECONDS_PER_CALL + clarabel_seconds(program)
-    reserve = 3 * work / _INTERIOR_POINT_STEPS  # it looks at the time only between steps
+    work = SECONDS_PER_CALL + clarabel_seconds(program, splits_cones=not cautious)
+    reserve = 3 * work / INTERIOR_POINT_STEPS  # it looks at the time only between steps
     clock.check(reserve)
 
     settings = clarabel.DefaultSettings()
@@ -259,7 +258,11 @@ def solve_by_clarabel(subproblem: Subproblem, cautious: bool, clock: Clock) -> A
     y = np.empty(len(order))
     y[order] = solution.z
     outcome = _CLARABEL_OUTCOMES.get(str(solution.status), Outcome.UNFINISHED)
-    return Answer(outcome, work, np.array(solution.x), y[places])
+    x = np.array(solution.x)
+    answer = Answer(outcome, work, x, y[places])
+    if answer.has_numbers and not is_linear(program):  # a linear one may have a basis to keep
+        warm.keep_for_scs(subproblem, x, y, program.b - program.A @ x)
+    return answer
 
 
 def _clarabel_cones(program: ConeProgram) -> tuple[list[object], Ints]:
@@ -283,6 +286,21 @@ def _clarabel_cones(program: ConeProgram) -> tuple[list[object], Ints]:
             order[rows] = rows.start + np.lexsort((i, j))
             cones.append(clarabel.PSDTriangleConeT(cone.d))
     return cones, order
+
+
+def solve_by_cvxopt(
+    subproblem: Subproblem, warm: WarmStart, cautious: bool, clock: Clock
+) -> Answer:
+    """Solve an SDP through its Schur complement. A cautious solve asks for more digits."""
+    program, _, places = subproblem.with_signs_as_rows
+    work = SECONDS_PER_CALL + cvxopt_backend.cvxopt_seconds(program)
+    clock.check(work / INTERIOR_POINT_STEPS)
+    found = cvxopt_backend.solved(program, cautious, clock)
+    if found is None:
+        return Answer(Outcome.FAILED, work)
+    warm.keep_for_scs(subproblem, found.x, found.y, program.b - program.A @ found.x)
+    outcome = Outcome.SOLVED if found.is_solved else Outcome.UNFINISHED
+    return Answer(outcome, work, found.x, found.y[places])
 
 
 _SCS_OUTCOMES = {
@@ -330,15 +348,13 @@ def solve_by_scs(subproblem: Subproblem, warm: WarmStart, iterations: int, clock
     solution = hearing_ctrl_c("SCS", solve)
 
     info = solution["info"]
-    work = _SECONDS_PER_CALL + setup + info["iter"] * step
+    work = SECONDS_PER_CALL + setup + info["iter"] * step
     outcome = _SCS_OUTCOMES.get(info["status_val"], Outcome.FAILED)
     answer = Answer(outcome, work, solution["x"], solution["y"][places])
+    has_finished = info["status_val"] in (scs.SOLVED, scs.INFEASIBLE, scs.UNBOUNDED)
+    warm.unfinished_work = 0.0 if has_finished else warm.unfinished_work + work
     if answer.has_numbers:
-        warm.solver = "SCS"
-        warm.row_keys = row_keys
-        warm.column_keys = subproblem.column_keys
-        warm.by_row = [solution["y"], solution["s"]]
-        warm.by_column = solution["x"]
+        warm.keep_for_scs(subproblem, solution["x"], solution["y"], solution["s"])
         warm.scale = info["scale"]
     return answer
 
@@ -362,9 +378,15 @@ def solve_by_cvxpy(subproblem: Subproblem, solver: Solver, cautious: bool, clock
     program, _, places = subproblem.with_signs_as_rows
     problem = posed(program)
 
-    work = 10 * _SECONDS_PER_CALL + clarabel_seconds(program)
+    # The solver's method is not known, so it is taken to be whichever is quicker here.
+    seconds = clarabel_seconds(program)
+    if solver.name != "CLARABEL" and cvxopt_backend.takes(program):
+        seconds = min(seconds, cvxopt_backend.cvxopt_seconds(program))
+    work = 10 * SECONDS_PER_CALL + seconds
     if not has_time_limit(solver.name):
-        clock.check(work)
+        solver = replace(solver, overrun=seconds / _BENEFIT_OF_THE_DOUBT)
+    elif solver.name == "CLARABEL":
+        solver = replace(solver, overrun=seconds / INTERIOR_POINT_STEPS)
     if cautious:
         solver = replace(solver, options=with_preset(solver.name, "high", solver.options))
     try:

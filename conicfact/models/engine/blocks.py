@@ -26,7 +26,7 @@ from conicfact.models.engine.columns import Columns
 from conicfact.models.engine.generators import Generators
 from conicfact.models.engine.split_cuts import ratio_cuts, violated_cuts
 from conicfact.models.engine.subproblems import Shape
-from conicfact.models.membership import CutSum, EnumeratedCut, SplitCuts
+from conicfact.models.membership import CutSum, EnumeratedCut, SplitCuts, VectorSum
 
 CUTS_PER_COORDINATE = 8  # added in a round
 _MOST_CUTS = 4000
@@ -54,6 +54,7 @@ class Block:
         self.splits = SplitCuts.empty(self.d, self.m)
         self.enumerated: list[EnumeratedCut] = []
         self.is_warm = False  # whether it has started from the vectors of an earlier solve
+        self.earlier_sum = VectorSum.empty(self.d)  # that solve's terms, from which ADMM starts
 
         # For a solver that takes no SDP, a nonnegative diagonal replaces the semidefinite cone.
         self._semidefinite = semidefinite
@@ -73,6 +74,13 @@ class Block:
         """Start from those vectors of an earlier solve that are in this box."""
         if vectors.shape[1] == self.d and not self.is_listed:
             self.is_warm |= self.columns.add(within(vectors, self.m)) > 0
+
+    def take_terms(self, terms: VectorSum) -> None:
+        """Start from those terms of an earlier solution that are in this box."""
+        self.take_vectors(terms.vectors)
+        if terms.vectors.shape[1] == self.d and not self.is_listed:
+            is_inside = np.abs(terms.vectors).max(axis=1) <= self.m
+            self.earlier_sum = VectorSum(terms.vectors[is_inside], terms.weights[is_inside])
 
     def take_cuts(self, splits: SplitCuts) -> None:
         """Start from the split cuts of an earlier solve, if they are for this box."""

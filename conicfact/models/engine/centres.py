@@ -1,17 +1,19 @@
 """The iterates between which the steps of a search mix, and pricing at those mixtures.
 
-Each block has a *form* that belongs in Z(m)*. For "X in Z(m)" it is the multiplier, and proving it
+Each block has a form that belongs in Z(m)*. For "X in Z(m)" it is the multiplier, and proving it
 gives a bound. For "B in Z(m)*" it is the expression, and proving it gives a feasible point. An
-iterate's *progress* is what its forms would be worth if they were proved. In rising order:
+iterate's *merit* is that bound, or minus that point's objective. In rising order of merit:
 
     semidefinite   the best iterate whose forms are semidefinite
     proved         the best whose forms are known to be in Z(m)*
-    centre         the best in whose forms pricing has found no fault
+    centre         the best whose forms no known vector refutes
     latest         the restricted master's solution
 
 The constraints on the forms are convex, so a mixture of two iterates meets them too. The master's
-forms jump about from round to round, so pricing looks first at mixtures of them with the centre.
-That is known as dual smoothing, or in-out separation.
+forms jump about from round to round. So pricing looks first at (1 - θ)·centre + θ·latest. A vector
+that refutes this mixture, and not the centre, must refute the latest forms too. If there is none,
+the mixture becomes the centre. This is dual smoothing (Wentges, International Transactions in
+Operational Research 4, 1997), or in-out separation (Ben-Ameur and Neto, Networks 49, 2007).
 """
 
 from __future__ import annotations
@@ -29,9 +31,10 @@ from conicfact.models.cleaning import room_to_move
 from conicfact.models.engine.approximations import Iterate
 from conicfact.models.engine.blocks import Block
 from conicfact.models.engine.incumbents import Incumbents
+from conicfact.models.membership import CutSum
 
 SHIFT_COST = 0.05  # the share of the gap to work for that shifting the forms may cost
-_SMOOTHING_STEPS = (0.4, 0.5)  # pricing goes these shares of the way to the master's forms
+_SMOOTHING_STEPS = (0.4, 0.5)  # the values of θ, each from the centre that the last has left
 _NOISE = 1e-11  # in scaled units: pricing overlooks a violation that no solver would act on
 
 
@@ -43,7 +46,9 @@ class Centres:
         self.program = best.program
         self.blocks = blocks
         # The blocks whose vectors are generated, by their numbers.
-        self.generated = {k: block for k, block in enumerate(blocks) if not block.is_listed}
+        self.generated = {
+            number: block for number, block in enumerate(blocks) if not block.is_listed
+        }
 
         # Mixing needs every form on the same side. Otherwise only `latest` is ever set.
         sides = {block.holds_sum for block in blocks}
@@ -56,8 +61,8 @@ class Centres:
         self.latest: Iterate | None = None
         self._tolerances: dict[int, Floats] = {}  # of pricing, as a matrix to add to each form
 
-    def progress(self, iterate: Iterate | None) -> float:
-        """Return the dual objective if the forms are multipliers, and else minus the objective."""
+    def merit(self, iterate: Iterate | None) -> float:
+        """Return the dual objective -½xᵀPx - bᵀy if the forms are multipliers; else -objective."""
         if iterate is None:
             return -math.inf
         program = self.program
@@ -69,25 +74,34 @@ class Centres:
     def take_latest(self, latest: Iterate) -> None:
         """Take a solution of the master. Pricing overlooks half of what a proof would shift."""
         self.latest = latest
-        for k, block in self.generated.items():
+        for number, block in self.generated.items():
             unit = self.best.scaling.objective_unit if block.holds_sum else 1.0
             noise = _NOISE * unit * block.columns.factors**2
-            self._tolerances[k] = np.diag(self.shift(latest, k) / 2 + noise)
+            self._tolerances[number] = np.diag(self.shift(latest, number) / 2 + noise)
 
     def shift(self, iterate: Iterate, number: int) -> Floats:
         """Return a diagonal by which a block's form may miss Z(m)*, at little cost to the gap.
 
-        It is one share of the size of each diagonal entry's terms, so it follows their units.
+        An optimal form is on the boundary of Z(m)*, so rounding alone may put it outside. What is
+        proved is therefore the form plus a diagonal δᵢ = ε·sizeᵢ. Here sizeᵢ is the size of the
+        terms of entry (i, i), so δ follows its units. To first order this costs Σ δᵢ·priceᵢ, where
+        priceᵢ is the multiplier of that entry. So
+
+            ε = (the cost that is allowed) / Σ sizeᵢ·priceᵢ,
+
+        but no less than rounding, and well within what `accuracy_rule.py` forgives.
         """
-        assert self.latest is not None
+        priced_at = self.latest or iterate
+
+        # Work in the program whose slack is the form. For a multiplier, that is the dual.
         program, scaling = self.program, self.best.scaling
-        own, latest = (Point(one.x, one.y, ()) for one in (iterate, self.latest))
+        point, latest = (Point(one.x, one.y, ()) for one in (iterate, priced_at))
         if self.blocks[number].holds_sum:
-            own, latest = (dual_point(program, one.x, one.y, ()) for one in (own, latest))
+            point, latest = (dual_point(program, one.x, one.y, ()) for one in (point, latest))
             program, scaling = program.dual, self.best.dual_scaling
         cone, rows = program.blocks[number]
         diagonal = rows.start + cone.diagonal
-        sizes = room_to_move(program, own.x, scaling.units)[diagonal]
+        sizes = room_to_move(program, point.x, scaling.units)[diagonal]
 
         # Changing a pivot's entry changes all the rows of its variable, and each has its price.
         prices = np.abs(latest.y)
@@ -95,47 +109,73 @@ class Centres:
         by_variable = np.abs(program.c) + program.absolute_A.T @ prices
         prices[pivots.rows] = by_variable[pivots.columns] / np.abs(pivots.coefficients)
 
-        cost = len(self.blocks) * float(sizes @ prices[diagonal])
-        budget = SHIFT_COST * self.best.aim(self.program.objective(self.latest.x))
-        share = budget / cost if cost > 0 else 0.0
-        return np.clip(share, 2 * cone.d * EPS, ACCURACY / 10) * sizes
+        cost_of_sizes = float(sizes @ prices[diagonal])
+        gap_to_reach = self.best.aim(self.program.objective(priced_at.x))
+        allowed_cost = SHIFT_COST * gap_to_reach / len(self.blocks)
+        epsilon = allowed_cost / cost_of_sizes if cost_of_sizes > 0 else 0.0
+        return np.clip(epsilon, 2 * cone.d * EPS, ACCURACY / 10) * sizes
 
     def offer(self, iterate: Iterate, try_forms: bool = True) -> bool:
-        """Offer an iterate's two vectors to the incumbents. Return whether its forms passed.
+        """Offer an iterate's x and y to the incumbents. Return whether its forms passed.
 
-        Without `try_forms`, the vector that rests on the forms is left out.
+        One of the two rests on the sums, and the other on the forms. Without `try_forms` that other
+        one is left out, to save a check that would fail.
         """
-        tries_both = try_forms or not self.can_mix
-        y = None
-        memberships = iterate.memberships(is_primal=False)
-        if memberships is not None and (tries_both or not self.forms_are_multipliers):
-            y = self.best.offer_dual(iterate.x, iterate.y, memberships)
-        is_feasible = False
-        point = iterate.as_point()
-        if point is not None and (tries_both or self.forms_are_multipliers):
-            is_feasible = self.best.offer_point(point)
-
         if not self.can_mix:
-            return is_feasible or y is not None
-        if self.forms_are_multipliers:
-            if y is None:
-                return False
-            iterate = replace(iterate, y=y)  # as the incumbents repaired it
-        elif not is_feasible:
-            return False
+            has_bound = self._offer_dual(iterate) is not None
+            return self._offer_point(iterate) or has_bound
 
-        progress = self.progress(iterate)
-        if progress > self.progress(self.proved):
+        if self.forms_are_multipliers:
+            y = self._offer_dual(iterate) if try_forms else None
+            self._offer_point(iterate)
+            passed = None if y is None else replace(iterate, y=y)
+        else:
+            self._offer_dual(iterate)
+            passed = iterate if try_forms and self._offer_point(iterate) else None
+        if passed is not None:
+            self._take_proved(passed)
+        return passed is not None
+
+    def _offer_point(self, iterate: Iterate) -> bool:
+        point = iterate.as_point()
+        return point is not None and self.best.offer_point(point)
+
+    def _offer_dual(self, iterate: Iterate) -> Floats | None:
+        """Return the multipliers as the incumbents have repaired them, if they give a bound."""
+        memberships = iterate.memberships(is_primal=False)
+        if memberships is None:
+            return None
+        return self.best.offer_dual(iterate.x, iterate.y, memberships)
+
+    def _take_proved(self, iterate: Iterate) -> None:
+        merit = self.merit(iterate)
+        if merit > self.merit(self.proved):
             self.proved = iterate
-        needs_no_cuts = not any(cuts.matrix.any() for cuts in iterate.cuts)
-        if needs_no_cuts and progress > self.progress(self.semidefinite):
+        needs_no_cuts = not any(iterate.cuts[number].matrix.any() for number in self.generated)
+        if needs_no_cuts and merit > self.merit(self.semidefinite):
             self.semidefinite = iterate
         self.advance(iterate)
-        return True
+
+    def take_refutation(self, number: int, vectors: Ints) -> bool:
+        """Take vectors that refute a block's form. Return whether any is new to the master."""
+        block = self.blocks[number]
+        if not block.is_listed and block.columns.add(vectors) > 0:
+            self.pull_back(number, vectors)
+            return True
+        # The master has them already, so its solver was too inaccurate. With the centre back at
+        # what is proved, no mixture is worthwhile until the master moves.
+        self.centre = self.proved
+        return False
+
+    def keep_as_cuts(self, proofs: Sequence[CutSum]) -> None:
+        """Give each block its proved form as a cut. Nothing more lies toward the old centre."""
+        self.centre = self.proved
+        for block, proof in zip(self.blocks, proofs, strict=True):
+            block.enumerated += proof.enumerated
 
     def advance(self, trial: Iterate) -> None:
-        """Make the centre an iterate in which pricing has found no fault, if it is better."""
-        if self.can_mix and self.progress(trial) > self.progress(self.centre):
+        """Make the centre an iterate that no known vector refutes, if it is better."""
+        if self.can_mix and self.merit(trial) > self.merit(self.centre):
             self.centre = trial
 
     def price(self) -> bool:
@@ -161,11 +201,11 @@ class Centres:
         """Price the forms of `trial`. Return whether a new vector refutes the master's forms."""
         assert self.latest is not None
         added = 0
-        for k, block in self.generated.items():
-            found = block.columns.violators(self.tolerant_form(trial, k), thorough)
-            at_latest = quadratic(self.tolerant_form(self.latest, k), found.astype(float))
+        for number, block in self.generated.items():
+            found = block.columns.violators(self.tolerant_form(trial, number), thorough)
+            at_latest = quadratic(self.tolerant_form(self.latest, number), found.astype(float))
             added += block.columns.add(found[at_latest < 0])
-            self.pull_back(k, found)
+            self.pull_back(number, found)
         return added > 0
 
     def pull_back(self, number: int, vectors: Ints) -> None:
@@ -179,6 +219,7 @@ class Centres:
         if self.proved is None:
             self.centre = None
             return
+        # On the way from `proved` to the centre, zᵀBz is linear. Stop where the first one is zero.
         at_centre = quadratic(self.centre.form(number), points)
         at_proved = np.maximum(quadratic(self.proved.form(number), points), 0)
         self.centre = self.proved.toward(self.centre, (at_proved / (at_proved - at_centre)).min())

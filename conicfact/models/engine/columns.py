@@ -37,7 +37,7 @@ _THOROUGH = 6  # before pricing gives up, it tries once more with this many time
 _TABU_STEPS_PER_COORDINATE = 2.0
 _LEAST_TABU_STEPS = 12
 _DRAWS_SHARE = 0.7  # rounded draws among the starts, for each changed copy of a vector in use
-_LARGEST_PERTURBATION = 0.3  # the share of entries that are redrawn to make a start of a vector
+_LARGEST_MUTATION = 0.2  # the share of a vector's entries that may be moved to make a start of it
 _GREEDY_RUNS_PER_ENTRY = 0.5  # of the search for vectors that respect the model's zeros, in a round
 _GREEDY_ENTRIES = 500_000  # but no more entries than this in all the runs
 _GREEDY_ROUNDS = 8  # after these, a tenth as many runs
@@ -66,7 +66,7 @@ class Columns:
         self.work = 0.0  # an estimate of the seconds that pricing has taken
         self._protected = d  # the first vectors, which are never dropped
         self._spare = _LEAST_SPARE
-        self._keys_in_use = {exact: hashes(self.vectors) for exact in (True, False)}
+        self._keys_in_use = {by_admm: hashes(self.vectors) for by_admm in (True, False)}
         self._drops: Counter[int] = Counter()  # how often each vector was dropped, by its hash
         self._pricing_rounds = 0
         self._relaxed: tuple[Floats, Floats] = (np.eye(d), np.eye(d))
@@ -90,6 +90,12 @@ class Columns:
         self.added += len(self.vectors) - before
         return len(self.vectors) - before
 
+    def dense_count(self) -> float:
+        """Return how many dense vectors would fill as much of the master as these do."""
+        shares = np.count_nonzero(self.vectors, axis=1) / self.d
+        # A vector with a share s of nonzero entries fills about s² of the master's rows.
+        return float(np.minimum(2 * shares**2, 1).sum())
+
     def unit_values(self, form: Floats, vectors: Ints) -> Floats:
         """Return zᵀBz for each row z, divided by its squared length."""
         return quadratic(form, vectors.astype(float)) / self._squared_lengths(vectors)
@@ -97,18 +103,19 @@ class Columns:
     def _squared_lengths(self, vectors: Ints) -> Floats:
         return np.square(vectors * self.factors).sum(axis=1)
 
-    def prune(self, terms: VectorSum, form: Floats, has_improved: bool, exact: bool = True) -> None:
+    def prune(
+        self, terms: VectorSum, form: Floats, has_improved: bool, by_admm: bool = False
+    ) -> None:
         """Drop the idle vectors that are furthest from being used.
 
         While the master's value stands still, dropping could make it cycle, so more are kept.
-        `exact` is False for the weights of the method of multipliers. A vector is idle only if
-        neither the last exact weights nor the last inexact ones use it.
+        A vector is idle only if neither the master's last terms nor ADMM's use it.
         """
         sizes = terms.weights * self._squared_lengths(terms.vectors)
         used = terms.vectors[sizes > _IDLE_TERM * sizes.max(initial=0)]
         if len(used) > 0:
             self.in_use = used
-        self._keys_in_use[exact] = hashes(used)
+        self._keys_in_use[by_admm] = hashes(used)
         keys = hashes(self.vectors)
         keep = np.isin(keys, np.concatenate(list(self._keys_in_use.values())))
         keep[: self._protected] = True
@@ -123,7 +130,7 @@ class Columns:
         self.vectors = self.vectors[keep]
 
     def learn_from(self, form: Floats, total: Floats) -> None:
-        """Take the semidefinite relaxation's two matrices as a guide, and add rounded draws."""
+        """Take the semidefinite relaxation's two matrices to steer pricing, and add draws."""
         self._relaxed = (_unit_semidefinite(form), _unit_semidefinite(total))
         self.__dict__.pop("_pricer", None)
         if self.zeros is None:
@@ -171,9 +178,7 @@ class Columns:
         if thorough:
             count *= _THOROUGH
         copies = self.in_use[self.rng.integers(len(self.in_use), size=count)]
-        shares = self.rng.uniform(0, _LARGEST_PERTURBATION, (count, 1))
-        changes = self.rng.integers(-1, 2, copies.shape) * (self.rng.random(copies.shape) < shares)
-        changed = np.clip(copies + changes, -self.m, self.m)
+        changed = mutated(copies, self.m, self.rng)
         starts = distinct(changed, self._pricer.draws(self.m, int(_DRAWS_SHARE * count)))
 
         steps = max(int(_TABU_STEPS_PER_COORDINATE * self.d), _LEAST_TABU_STEPS)
@@ -215,6 +220,13 @@ class Columns:
             allowed[growing, entries] = False
             growing = growing[allowed[growing].any(axis=1)]
         return vectors
+
+
+def mutated(vectors: Ints, m: int, rng: np.random.Generator) -> Ints:
+    """Return starts for a search: each row, with some of its entries moved by one in the box."""
+    shares = _LARGEST_MUTATION * rng.random((len(vectors), 1), dtype=np.float32)
+    draws = rng.random(vectors.shape, dtype=np.float32)
+    return np.clip(vectors + (draws < shares / 2) - (draws > 1 - shares / 2), -m, m)
 
 
 def _unit_semidefinite(matrix: Floats) -> Floats:

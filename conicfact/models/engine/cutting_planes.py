@@ -7,12 +7,15 @@ where they fall short it is given more iterations.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from conicfact.core.runtime.clock import Clock
 from conicfact.models.accuracy_rule import ACCURACY
-from conicfact.models.engine.approximations import Approximation, Iterate, Turn
+from conicfact.models.engine.approximations import Approximation, Iterate, Step
 from conicfact.models.engine.centres import Centres
 from conicfact.models.engine.columns import STENCIL_D
-from conicfact.models.engine.solver_choice import SolverChooser
+from conicfact.models.engine.solver_choice import Purpose, SolverChooser
+from conicfact.models.membership import CutSum
 
 _PLAIN_SDP_GAP = 3e-5  # cuts are added once the plain SDP is solved to this relative gap
 _MOST_PLAIN_ROUNDS = 20  # or after this many rounds
@@ -39,14 +42,16 @@ class Relaxation:
         self._has_added_ratio_cuts = False
         self._values: list[float] = []
 
-    def step(self) -> Turn:
+    def step(self) -> Step:
         """Solve, offer the solution, and add cuts."""
-        solved = self.approximation.solve()
+        has_cuts = any(len(block.splits) > 0 or block.enumerated for block in self.blocks.values())
+        purpose = Purpose.RELAXATION_WITH_CUTS if has_cuts else Purpose.PLAIN_RELAXATION
+        solved = self.approximation.solve(purpose)
         iterate = solved.iterate
         if iterate is None:
-            return Turn(solved.work, can_go_on=self._add_ratio_cuts())
+            return Step(solved.work, can_go_on=self._add_ratio_cuts())
 
-        has_passed = self.centres.offer(iterate)
+        has_passed = self.centres.offer(self._with_listed_forms_proved(iterate))
         self._values.append(self.centres.program.objective(iterate.x))
         is_first = self.latest is None
         self.latest = iterate
@@ -61,9 +66,9 @@ class Relaxation:
         # Cuts would only hold up a solver whose numbers are not yet good enough to pass.
         if not solved.is_final and not has_passed:
             self.approximation.try_harder()
-            return Turn(solved.work, can_go_on=True)
+            return Step(solved.work, can_go_on=True)
         if not self.is_cutting or self.centres.best.is_settled:
-            return Turn(solved.work, can_go_on=True)
+            return Step(solved.work, can_go_on=True)
 
         work = solved.work
         added = 0
@@ -72,7 +77,17 @@ class Relaxation:
             added += count
             work += search_work
         has_ended = (added == 0 and solved.is_final) or self._has_settled(_STALLED_ROUNDS, ACCURACY)
-        return Turn(work, can_go_on=not has_ended)
+        return Step(work, can_go_on=not has_ended)
+
+    def _with_listed_forms_proved(self, iterate: Iterate) -> Iterate:
+        """Try each listed block's form on its vectors, since it need not be semidefinite."""
+        centres = self.centres
+        cuts = list(iterate.cuts)
+        for number, block in enumerate(centres.blocks):
+            if block.is_listed:
+                proof = block.prove(iterate.form(number), centres.shift(iterate, number))
+                cuts[number] = proof if isinstance(proof, CutSum) else cuts[number]
+        return replace(iterate, cuts=tuple(cuts))
 
     def _add_ratio_cuts(self) -> bool:
         """Add every ratio bound, once: perhaps it is only the semidefinite cone that runs off."""
@@ -92,7 +107,7 @@ class Relaxation:
         if not centres.forms_are_multipliers:
             return self._has_settled(2, _PLAIN_SDP_GAP)
         value = self._values[-1]
-        gap = abs(value - centres.progress(centres.semidefinite))
+        gap = abs(value - centres.merit(centres.semidefinite))
         return gap <= _PLAIN_SDP_GAP * self._size_of(value)
 
     def _has_settled(self, rounds: int, share: float) -> bool:

@@ -27,7 +27,7 @@ from conicfact.models.engine.blocks import Block
 from conicfact.models.engine.column_generation import MasterFailed
 from conicfact.models.engine.incumbents import Incumbents, PhaseOne, RaySearch
 from conicfact.models.engine.rounds import Rounds
-from conicfact.models.engine.solver_choice import SolverChooser, Way
+from conicfact.models.engine.solver_choice import SolverChooser, Strategy
 from conicfact.models.evidence import Evidence
 from conicfact.models.membership import CutSum, Membership, VectorSum
 from conicfact.models.scaling import Scaling, find_scaling, scaling_for_correction
@@ -71,7 +71,7 @@ class Engine:
         for block, memberships in zip(self.blocks, by_block, strict=False):
             for membership in memberships:
                 if isinstance(membership, VectorSum):
-                    block.take_vectors(membership.vectors)
+                    block.take_terms(membership)
                 else:
                     block.take_cuts(membership.splits)
         for block, vectors in zip(self.blocks, earlier._all_vectors, strict=False):
@@ -92,10 +92,10 @@ class Engine:
         try:
             self.clock.check()
             self._offer_zeros()
-            for scaling, way in self._attempts():
-                if way is Way.FIRST_ORDER and not is_thorough:
+            for scaling, strategy in self._attempts():
+                if strategy is Strategy.FIRST_ORDER and not is_thorough:
                     break
-                self.chooser.way = way
+                self.chooser.strategy = strategy
                 self.best.rescale(scaling)
                 self._decide()
                 if self._is_finished():
@@ -106,32 +106,31 @@ class Engine:
         except KeyboardInterrupt:
             stopped = "interrupted"
 
-        point, dual = (
-            None if own is None else own.point for own in (self.best.point, self.best.dual)
-        )
+        point = None if self.best.point is None else self.best.point.point
+        dual = None if self.best.dual is None else self.best.dual.point
         if self.best.farkas is not None:
             return stopped, replace(self.bare, farkas=self.best.farkas)
         if self.best.ray is not None:
             return stopped, replace(self.bare, point=point, ray=self.best.ray)
         return stopped, replace(self.bare, point=point, dual=dual)
 
-    def _attempts(self) -> Iterator[tuple[Scaling, Way]]:
+    def _attempts(self) -> Iterator[tuple[Scaling, Strategy]]:
         """Yield the units and the settings to try, each after the one before has failed."""
         first = self.best.scaling
-        yield first, Way.USUAL
+        yield first, Strategy.USUAL
 
         # An optimum that is small beside the data is lost in a solver's tolerances. The difference
         # from a rough solution is a model of its own, in which it is not.
         for _ in range(_CORRECTIONS):
             if self.rough_solution is not None:
                 x, earlier = self.rough_solution.x, self.best.scaling
-                yield scaling_for_correction(self.program, x, earlier), Way.USUAL
+                yield scaling_for_correction(self.program, x, earlier), Strategy.USUAL
 
         # The first scaling took each limit to be loose, but the optimum may lie on one.
         if self.program.limits.any():
-            yield find_scaling(self.program, limits_are_loose=False), Way.USUAL
-        for way in self.chooser.other_ways:
-            yield first, way
+            yield find_scaling(self.program, limits_are_loose=False), Strategy.USUAL
+        for strategy in self.chooser.other_strategies:
+            yield first, strategy
 
     def _decide(self) -> None:
         """Optimize, and turn to the auxiliary programs for whatever is then missing."""

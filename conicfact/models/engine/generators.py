@@ -7,7 +7,7 @@ their factors, because the svec of each would take d/2 times the room.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy import sparse
 
 from conicfact.core.arithmetic.svec import smat, svec, svec_size
 from conicfact.core.arithmetic.types import Floats, Ints
+from conicfact.models.cone_program import zero_matrix
 from conicfact.models.membership import EnumeratedCut, SplitCuts
 
 _DENSE_SHARE = 0.25  # with more nonzero entries than this, dense products beat sparse ones
@@ -26,7 +27,7 @@ class Generators:
 
     left: Floats
     right: Floats
-    full: Floats  # one svec a row
+    full: sparse.csr_array  # one svec a row
     norms: Floats  # what each matrix was divided by
     keys: Ints  # a hash of each, by which a warm start knows it again
 
@@ -34,7 +35,7 @@ class Generators:
     def of_vectors(cls, vectors: Ints) -> Generators:
         """Return the squares zzᵀ."""
         points = vectors.astype(float)
-        no_matrices = np.zeros((0, svec_size(vectors.shape[1])))
+        no_matrices = zero_matrix(0, svec_size(vectors.shape[1]))
         return cls(points, points, no_matrices, np.ones(len(points)), hashes(vectors))
 
     @classmethod
@@ -52,16 +53,21 @@ class Generators:
 
         # Enumerated cuts are never dropped, so their places in the list serve as their keys.
         keys = [hashes(squares), split_hashes(splits), np.arange(len(enumerated))]
-        return cls(left, right, full, np.ones(len(left) + len(full)), np.concatenate(keys))
+        norms = np.ones(len(left) + len(full))
+        return cls(left, right, sparse.csr_array(full), norms, np.concatenate(keys))
 
-    def with_matrix(self, vector: Floats) -> Generators:
-        """Return these matrices and one more, which is given as its svec."""
-        return replace(
-            self,
-            full=np.vstack([self.full, vector]),
-            norms=np.append(self.norms, 1.0),
-            keys=np.append(self.keys, len(self.full)),
-        )
+    @classmethod
+    def of_dominant(cls, d: int, last: Floats) -> Generators:
+        """Return the squares of `stencil(d)`, and then one more matrix, given as its svec."""
+        i, j = np.triu_indices(d)
+        entries = sparse.eye_array(svec_size(d), format="csr")
+        axes = entries[np.flatnonzero(i == j)]
+        on_diagonal = axes[i[i < j]] + axes[j[i < j]]
+        off_diagonal = np.sqrt(2) * entries[np.flatnonzero(i < j)]
+        squares = [axes, on_diagonal + off_diagonal, on_diagonal - off_diagonal]
+        full = sparse.vstack([*squares, sparse.csr_array(last[None])], format="csr")
+        no_vectors = np.zeros((0, d))
+        return cls(no_vectors, no_vectors, full, np.ones(d**2 + 1), np.arange(d**2 + 1))
 
     def in_units(self, factors: Floats) -> Generators:
         """Return the matrices EGₖE for a diagonal E, divided by about their norms.
@@ -71,7 +77,12 @@ class Generators:
         i, j = np.triu_indices(self.d)
         left, left_norms = _unit_rows(self.left * factors)
         right, right_norms = _unit_rows(self.right * factors)
-        full, full_norms = _unit_rows(self.full * (factors[i] * factors[j]))
+        full, full_norms = self.full, np.zeros(0)
+        if full.shape[0] > 0:
+            full = full @ sparse.diags_array(factors[i] * factors[j])
+            full_norms = sparse.linalg.norm(full, axis=1)
+            full_norms[full_norms == 0] = 1
+            full = sparse.csr_array(sparse.diags_array(1 / full_norms) @ full)
         norms = self.norms * np.concatenate([left_norms * right_norms, full_norms])
         return Generators(left, right, full, norms, self.keys)
 
@@ -87,7 +98,7 @@ class Generators:
     def nonzeros(self) -> float:
         """About how many nonzero entries the svecs have in all."""
         products = np.count_nonzero(self.left, axis=1) @ np.count_nonzero(self.right, axis=1)
-        return products / 2 + self.full.size
+        return products / 2 + self.full.nnz
 
     def entries(self, places: Ints) -> sparse.csr_array:
         """Return the given entries of each svec, with one column for each matrix."""
@@ -104,9 +115,9 @@ class Generators:
             right_rows = sparse.csr_array(self.right.T)
             both = left_rows[i] * right_rows[j] + left_rows[j] * right_rows[i]
             products = sparse.csr_array(both * halves)
-        if len(self.full) == 0:
+        if self.full.shape[0] == 0:
             return products
-        return sparse.hstack([products, sparse.csr_array(self.full[:, places].T)], format="csr")
+        return sparse.hstack([products, self.full[:, places].T], format="csr")
 
     def pairings(self, vector: Floats) -> Floats:
         """Return tr(GₖB) for each matrix, where `vector` is the svec of B."""

@@ -136,8 +136,12 @@ def _variants(program: ConeProgram, scaling: Scaling, point: Point) -> list[Meas
         flushed = without_tiny_numbers(program, scaling, point, _NEGLIGIBLE, every_row)
         is_noise = np.abs(scaling.scaled_y(point.y)) < _NEGLIGIBLE
         points.append(replace(flushed, y=np.where(is_noise, 0.0, point.y)))
-    variants = [cleaned(program, scaling, own, ACCURACY) for own in points]
-    return [own for own in variants if own.error <= ACCURACY and not is_inflated(own, scaling)]
+    variants = [cleaned(program, scaling, variant, ACCURACY) for variant in points]
+    return [
+        measured
+        for measured in variants
+        if measured.error <= ACCURACY and not is_inflated(measured, scaling)
+    ]
 
 
 class PhaseOne(Incumbents):
@@ -167,8 +171,8 @@ class PhaseOne(Incumbents):
         is_feasible = super().offer_point(point)
         violation = self.program.objective(point.x)
         if violation <= ACCURACY:
-            own = Point(point.x[: len(model.c)], np.zeros(len(model.b)), point.memberships)
-            if self.model.offer_point(own) or is_feasible:
+            of_model = Point(point.x[: len(model.c)], np.zeros(len(model.b)), point.memberships)
+            if self.model.offer_point(of_model) or is_feasible:
                 self._violation = min(self._violation, violation)
         return is_feasible
 
@@ -177,8 +181,10 @@ class PhaseOne(Incumbents):
     ) -> Floats | None:
         """Record the multipliers, and pass them on as a possible Farkas vector."""
         unit = self.model.scaling.objective_unit
-        own = unit * y[: len(self.model.program.b)]
-        self.model.offer_farkas(own, tuple(membership.times(unit) for membership in memberships))
+        of_model = unit * y[: len(self.model.program.b)]
+        self.model.offer_farkas(
+            of_model, tuple(membership.times(unit) for membership in memberships)
+        )
         return super().offer_dual(x, y, memberships)
 
 

@@ -1,14 +1,24 @@
-"""Proving forms on the whole box, by enumeration.
+"""Proving that forms are in Z(m)*, by enumerating the whole box.
 
-A proof of the master's own forms closes the gap. But the cost of an enumeration grows steeply with
-the form's negative eigenvalues, and past d ≈ 55 that proof is out of reach. A mixture of those
-forms with the plain SDP's is nearer to semidefinite. So a part of the way can still be proved, and
-bisection on the forecast cost finds how much there is time for.
+Take a requirement "X in Z(m)". Once the master has priced out, its form B is probably in Z(m)*,
+and a proof of that closes the gap. But an enumeration's cost grows steeply with the negative
+eigenvalues of B, and past d ≈ 55 it is out of reach.
+
+The relaxation's form B₀ is semidefinite, so it needs no proof, but its bound is weaker. Between the
+two lie the *mixtures*
+
+    B(θ) = (1 - θ)·B₀ + θ·B,    for 0 ≤ θ ≤ 1.
+
+Their bound improves at least linearly with θ, and their enumeration gets dearer. So the prover
+forecasts that cost, and bisects for the largest θ that it has time for. It allows a short time at
+first, so that an early stop still has a bound, and then several times more for each later proof.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
 
 from conicfact.core.lattice.forecast import LARGEST_D
 from conicfact.core.lattice.separation import OutOfReach
@@ -20,10 +30,9 @@ from conicfact.models.membership import CutSum
 ENTRIES_PER_SECOND = 3e8  # each node of the tree updates d entries
 _PLANNING_SECONDS = 1e-6  # times d³, to set up one enumeration
 
-# A quick proof comes first, so that a short time limit gives a bound. Later ones may take longer.
-_FIRST_SECONDS = 1.0
-_GROWTH = 4.0
-_SHARE_OF_TIME_LEFT = 0.6  # the most that one proof may take
+_FIRST_ALLOWANCE = 1.0  # the seconds that the first mixture may take
+_GROWTH = 4.0  # of that allowance, each time that it was too short
+_SHARE_OF_TIME_LEFT = 0.6  # the most that one proof may take, since forecasts can be low
 _LONGEST_SECONDS = 4e4  # with no time limit
 _DIRECT_SECONDS = 8.0  # if the master's own forms take no longer, no mixture comes first
 
@@ -31,20 +40,28 @@ _BISECTIONS = 6
 _LEAST_GAIN = 0.02  # of the gap: a proof that would close less is not worth its time
 _LEAST_EARLY_GAIN = 0.33  # the same, while the master has not priced out
 
-# Until then the centre may hide a fault, so only a share of the way to it is tried. That share is
-# cut each time that an enumeration finds one, since a nearer form is also much quicker to prove.
+# Until then some vector may still refute the centre, so only a share of the way to it is tried.
+# That share is cut each time that one does, since a nearer form is also much quicker to prove.
 _EARLY_SHARE = 0.9
 _RETREAT = 0.7
 
 
-@dataclass(frozen=True)
-class Attempt:
-    """What came of an attempt at a proof. A proof itself goes straight to the incumbents."""
+class Finding(Enum):
+    """What came of an attempt at a proof."""
 
-    work: float  # an estimate of its seconds
-    added_vectors: bool = False  # they refute the forms, so the master has more to do
-    added_cuts: bool = False  # the forms hold, and are now cuts that a relaxation may use
-    is_last: bool = False  # there is no time for a proof that would go further
+    PROVED = auto()  # the forms hold, and the bracket is narrower
+    NEW_CUTS = auto()  # the forms hold, but serve only as cuts for a relaxation
+    NEW_VECTORS = auto()  # these refute the forms, so the master has more to do
+    NOTHING = auto()
+    TOO_LONG = auto()  # the enumeration would not end in time
+
+
+class Attempt(NamedTuple):
+    """One attempt at a proof. A proof itself goes straight to the incumbents."""
+
+    finding: Finding
+    work: float
+    is_out_of_reach: bool  # whether there is no time for any proof that would go further
 
 
 class Prover:
@@ -53,9 +70,9 @@ class Prover:
     def __init__(self, centres: Centres, clock: Clock) -> None:
         self.centres = centres
         self.clock = clock
-        self._seconds = _FIRST_SECONDS  # that the next mixture may take
+        self._allowance = _FIRST_ALLOWANCE
         self._early_share = _EARLY_SHARE
-        self._speed = ENTRIES_PER_SECOND
+        self._entries_per_second = ENTRIES_PER_SECOND
         sizes = [block.d for block in centres.blocks if block.d <= LARGEST_D]
         self._planning_work = _PLANNING_SECONDS * sum(d**3 for d in sizes)
 
@@ -65,75 +82,84 @@ class Prover:
         assert latest is not None
         self.clock.check()
         has_mixtures = self.centres.semidefinite is not None
-        seconds = self._longest_enumeration()
+        allowed = self._longest_enumeration()
         if has_mixtures:
-            seconds = min(seconds, max(_DIRECT_SECONDS, self._seconds))
-        needed = self._forecast(latest)
-        if needed > seconds:
-            return Attempt(self._planning_work, is_last=not has_mixtures)
-        return self._enumerate(latest, needed)
+            allowed = min(allowed, max(_DIRECT_SECONDS, self._allowance))
+
+        seconds = self._forecast(latest)
+        if seconds > allowed:
+            return Attempt(Finding.TOO_LONG, self._planning_work, is_out_of_reach=not has_mixtures)
+        finding = self._enumerate(latest, seconds)
+        return Attempt(finding, self._planning_work + seconds, finding is Finding.TOO_LONG)
 
     def mixture_is_worthwhile(self, is_priced_out: bool) -> bool:
         """Return whether the centre is far enough ahead of what is proved."""
         centres = self.centres
-        if centres.centre is None or centres.semidefinite is None:
+        if centres.centre is None or centres.semidefinite is None or centres.latest is None:
             return False
         return self._would_gain(centres.centre, _LEAST_GAIN if is_priced_out else _LEAST_EARLY_GAIN)
 
     def prove_mixture(self, is_priced_out: bool) -> Attempt:
         """Prove the mixture that is nearest to the centre, among those that there is time for."""
-        centres = self.centres
-        for k, block in centres.generated.items():
-            centres.pull_back(k, block.vectors)
-        assert centres.proved is not None and centres.centre is not None
-        trial = centres.proved.toward(centres.centre, 1.0 if is_priced_out else self._early_share)
-
         # If a much longer proof would not fit after this one, take all the time that there is.
         longest = self._longest_enumeration()
-        takes_all = _GROWTH * self._seconds >= longest
-        seconds = longest if takes_all else self._seconds
+        takes_all_time = _GROWTH * self._allowance >= longest
+        allowed = longest if takes_all_time else self._allowance
 
-        # Go only part of the way, if all of it would take longer. The next proof may go further.
-        needed = self._forecast(trial)
-        is_last = needed > seconds and takes_all
-        if needed > seconds:
-            self._seconds *= _GROWTH
-            trial, needed = self._furthest_mixture(trial, seconds)
-            if not self._would_gain(trial, _LEAST_GAIN):
-                return Attempt(self._planning_work, is_last=is_last)
+        # Go only part of the way to the target, if all of it would take longer.
+        trial = self._target(is_priced_out)
+        seconds = self._forecast(trial)
+        falls_short = seconds > allowed
+        if falls_short:
+            self._allowance *= _GROWTH
+            trial, seconds = self._furthest_mixture(trial, allowed)
 
-        # Enumeration is a slow way to find a fault, so pricing has a thorough look first.
-        if centres.add_violators(trial, thorough=True):
-            return Attempt(self._planning_work, added_vectors=True)
-        attempt = self._enumerate(trial, needed)
-        self._early_share = _RETREAT * self._early_share if attempt.added_vectors else _EARLY_SHARE
-        return replace(attempt, is_last=attempt.is_last or (is_last and not attempt.added_vectors))
+        if falls_short and not self._would_gain(trial, _LEAST_GAIN):
+            finding, seconds = Finding.NOTHING, 0.0
+        elif self.centres.add_violators(trial, thorough=True):  # far quicker, if the forms fail
+            finding, seconds = Finding.NEW_VECTORS, 0.0
+        else:
+            finding = self._enumerate(trial, seconds)
+            is_refuted = finding is Finding.NEW_VECTORS
+            self._early_share = _RETREAT * self._early_share if is_refuted else _EARLY_SHARE
+
+        was_last = falls_short and takes_all_time and finding is not Finding.NEW_VECTORS
+        is_out_of_reach = was_last or finding is Finding.TOO_LONG
+        return Attempt(finding, self._planning_work + seconds, is_out_of_reach)
+
+    def _target(self, is_priced_out: bool) -> Iterate:
+        """Return the best iterate worth trying: the centre, or a point on the way to it."""
+        centres = self.centres
+        for number, block in centres.generated.items():
+            centres.pull_back(number, block.vectors)
+        assert centres.proved is not None and centres.centre is not None
+        return centres.proved.toward(centres.centre, 1.0 if is_priced_out else self._early_share)
 
     def _would_gain(self, trial: Iterate, share: float) -> bool:
         """Return whether a proof of `trial` would close more than a share of the gap."""
         centres = self.centres
         bracket = centres.best.bracket
-        proved = centres.progress(centres.proved)
-        gap = min(centres.progress(centres.latest) - proved, bracket.value - bracket.bound)
-        return centres.progress(trial) - proved > max(share * gap, centres.best.aim(proved))
+        proved = centres.merit(centres.proved)
+        gap = min(centres.merit(centres.latest) - proved, bracket.value - bracket.bound)
+        return centres.merit(trial) - proved > max(share * gap, centres.best.aim(proved))
 
-    def _furthest_mixture(self, target: Iterate, seconds: float) -> tuple[Iterate, float]:
-        """Bisect between the semidefinite iterate and `target`. Return the mixture and its time."""
+    def _furthest_mixture(self, target: Iterate, allowed: float) -> tuple[Iterate, float]:
+        """Bisect on θ, from the semidefinite iterate to `target`. Return a mixture and its time."""
         start = self.centres.semidefinite
         assert start is not None
-        best = (start, 0.0)
+        furthest = (start, 0.0)
         low, high = 0.0, 1.0
         for _ in range(_BISECTIONS):
             self.clock.check()
-            middle = (low + high) / 2
-            trial = start.toward(target, middle)
-            needed = self._forecast(trial)
-            if needed <= seconds:
-                best = (trial, needed)
-                low = middle
+            theta = (low + high) / 2
+            mixture = start.toward(target, theta)
+            seconds = self._forecast(mixture)
+            if seconds <= allowed:
+                furthest = (mixture, seconds)
+                low = theta
             else:
-                high = middle
-        return best
+                high = theta
+        return furthest
 
     def _longest_enumeration(self) -> float:
         return min(_SHARE_OF_TIME_LEFT * self.clock.left, _LONGEST_SECONDS)
@@ -141,51 +167,40 @@ class Prover:
     def _forecast(self, trial: Iterate) -> float:
         """Estimate the seconds that the enumerations of an iterate's forms would take."""
         entries = 0.0
-        for k, block in self.centres.generated.items():
-            entries += block.d * block.enumeration_nodes(
-                trial.form(k), self.centres.shift(trial, k)
-            )
-        return entries / self._speed
+        for number, block in self.centres.generated.items():
+            shift = self.centres.shift(trial, number)
+            entries += block.d * block.enumeration_nodes(trial.form(number), shift)
+        return entries / self._entries_per_second
 
-    def _enumerate(self, trial: Iterate, forecast: float) -> Attempt:
+    def _enumerate(self, trial: Iterate, forecast: float) -> Finding:
         """Check each form of `trial` on its whole box, and record what comes of that."""
         centres = self.centres
-        work = forecast + self._planning_work
         is_latest = trial is centres.latest
         trial = trial.without_noise(centres.best.scaling)
         started = self.clock.elapsed
 
         proofs = []
-        for k, block in enumerate(centres.blocks):
+        for number, block in enumerate(centres.blocks):
             try:
-                found = block.prove(trial.form(k), centres.shift(trial, k))
+                proof_or_vectors = block.prove(trial.form(number), centres.shift(trial, number))
             except OutOfReach:
-                return Attempt(work, is_last=True)
-            if isinstance(found, CutSum):
-                proofs.append(found)
-            elif not block.is_listed and block.columns.add(found) > 0:
-                centres.pull_back(k, found)
-                return Attempt(work, added_vectors=True)
-            else:
-                # The master has these vectors already, so its solver was too inaccurate. With the
-                # centre back at what is proved, no mixture is worthwhile until the master moves.
-                centres.centre = centres.proved
-                return Attempt(work)
+                return Finding.TOO_LONG
+            if not isinstance(proof_or_vectors, CutSum):
+                has_new = centres.take_refutation(number, proof_or_vectors)
+                return Finding.NEW_VECTORS if has_new else Finding.NOTHING
+            proofs.append(proof_or_vectors)
 
         # The forecasts of deep trees tend to be low, and a long proof shows by how much.
         taken = self.clock.elapsed - started
-        if taken > forecast > _FIRST_SECONDS:
-            self._speed *= forecast / taken
+        if taken > forecast > _FIRST_ALLOWANCE:
+            self._entries_per_second *= forecast / taken
 
         proved_before = centres.proved
         centres.offer(replace(trial, cuts=tuple(proofs)))
         if centres.proved is not proved_before and not is_latest:
-            return Attempt(work)
+            return Finding.PROVED
 
-        # Either the bracket is settled, and the loop ends. Or the forms hold, but their shift did
-        # not suit the model's other rows. Then there is nothing more to gain toward this centre,
-        # and a relaxation can take the forms as cuts, and find multipliers that do suit them.
-        centres.centre = centres.proved
-        for block, proof in zip(centres.blocks, proofs, strict=True):
-            block.enumerated += proof.enumerated
-        return Attempt(work, added_cuts=True)
+        # Either the bracket is now settled, or the shift of the forms has spoiled the model's other
+        # equations. A relaxation can take the forms as cuts, and find multipliers that suit them.
+        centres.keep_as_cuts(proofs)
+        return Finding.NEW_CUTS

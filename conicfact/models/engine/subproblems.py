@@ -25,7 +25,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from conicfact.core.arithmetic.svec import smat
 from conicfact.core.arithmetic.types import Floats, Ints
 from conicfact.core.runtime.clock import Clock
 from conicfact.models.cone_program import ConeProgram, ConeRows, Kind, selection, zero_matrix
@@ -190,7 +189,8 @@ class SubproblemBuilder:
                 exponents = self.scaling.rows[rows]
                 listed.append(_Rows(cone, _unscaled_logarithm(numbers, exponents, total), numbers))
             elif not cone.is_block:
-                shrunk = sparse.diags_array(shrink[rows]) @ selection(numbers, total)
+                shrunk = selection(numbers, total)
+                shrunk.data = shrink[rows]
                 listed.append(_Rows(cone, shrunk, numbers))
 
         for (cone, rows), shape in zip(self.program.blocks, self.shapes, strict=True):
@@ -205,34 +205,30 @@ class SubproblemBuilder:
             listed.append(_Rows(standard, selection(numbers, total), numbers))
         return listed
 
-    def take(self, generators: Sequence[Generators]) -> None:
-        """Scale the blocks' generators. `read` then refers to these."""
-        pairs = zip(generators, self.factors, strict=True)
-        self.generators = [own.in_units(factors) for own, factors in pairs]
-
     def build(self, generators: Sequence[Generators], clock: Clock) -> Subproblem:
         """Return the subproblem. `read` then refers to this one."""
         program = self.program
         clock.check(_SECONDS_PER_NONZERO * self._nonzeros(generators))
-        self.take(generators)
+        pairs = zip(generators, self.factors, strict=True)
+        self.generators = [matrices.in_units(factors) for matrices, factors in pairs]
 
         columns = [self._free_part]
         costs = [program.c[self._free_columns]]
         column_keys = [self._free_columns]
         all_rows = list(self._fixed_rows)
         for number, (cone, rows) in enumerate(program.blocks):
-            own = self.generators[number]
-            keys = own.keys + (number + 1) * 2**40  # clear of the plain row and column numbers
+            matrices = self.generators[number]
+            keys = matrices.keys + (number + 1) * 2**40  # clear of the plain row and column numbers
             if self.shapes[number].has_weights:
                 columns.append(
-                    -(self._from_sums[number] @ own.entries(self.needed_entries[number]))
+                    -(self._from_sums[number] @ matrices.entries(self.needed_entries[number]))
                 )
-                costs.append(own.pairings(self._cost_of_sums[rows]))
+                costs.append(matrices.pairings(self._cost_of_sums[rows]))
                 column_keys.append(keys)
             else:
-                pairings = own.entries(np.arange(cone.size)).T
+                pairings = matrices.entries(np.arange(cone.size)).T
                 in_place = pairings @ selection(np.arange(rows.start, rows.stop), len(program.b))
-                halfspaces = ConeRows(Kind.NONNEGATIVE, 1, len(own))
+                halfspaces = ConeRows(Kind.NONNEGATIVE, 1, len(matrices))
                 all_rows.append(_Rows(halfspaces, in_place, keys, number))
 
         all_rows = [rows for rows in all_rows if len(rows.keys) > 0]
@@ -260,37 +256,15 @@ class SubproblemBuilder:
     def _nonzeros(self, generators: Sequence[Generators]) -> float:
         """Estimate the nonzero entries that the generators bring."""
         total = 0.0
-        for own, shape, needed in zip(generators, self.shapes, self.needed_entries, strict=True):
+        for matrices, shape, needed in zip(
+            generators, self.shapes, self.needed_entries, strict=True
+        ):
             total += (
-                min(own.nonzeros, len(own) * len(needed)) if shape.has_weights else own.nonzeros
+                min(matrices.nonzeros, len(matrices) * len(needed))
+                if shape.has_weights
+                else matrices.nonzeros
             )
         return total
-
-    def effect_of_sum(self, number: int) -> tuple[sparse.csr_array, Floats]:
-        """Return what a SPANNED block's sum S does, as maps from its d² entries.
-
-        The matrix gives its part of Aw in the last subproblem, and the vector its cost.
-        """
-        cone, rows = self.program.blocks[number]
-        i, j = np.triu_indices(cone.d)
-        needed = self.needed_entries[number]
-        halves = sparse.diags_array(np.where(i == j, 0.5, np.sqrt(0.5))[needed])
-        upper = selection((i * cone.d + j)[needed], cone.d**2)
-        lower = selection((j * cone.d + i)[needed], cone.d**2)
-        matrix = -(self._row_map @ self._from_sums[number] @ halves @ (upper + lower))
-        return sparse.csr_array(matrix), smat(self._cost_of_sums[rows], cone.d).ravel()
-
-    def to_subproblem_rows(self, y: Floats) -> Floats:
-        """Map the model's multipliers to those of the last subproblem, if it has no halfspaces."""
-        return self._row_map @ self.scaling.scaled_y(y)
-
-    def row_lengths(self) -> Floats:
-        """Return for each row of such a subproblem the length of the longest row in its cone."""
-        program = self.program
-        lengths = np.sqrt(program.A.multiply(program.A).sum(axis=1))
-        lengths = program.largest_by_cone(lengths)
-        first_model_rows = self._row_map.indices[self._row_map.indptr[:-1]]
-        return np.where(lengths > 0, lengths, 1)[first_model_rows]
 
     def read(self, variables: Floats, multipliers: Floats, is_ray: bool = False) -> Candidate:
         """Map a solution of the last subproblem back to the model; or a ray, of it or its dual."""
@@ -300,15 +274,15 @@ class SubproblemBuilder:
         sums = np.zeros(len(program.b))
         all_weights: list[Floats] = []
         for number, (_, rows) in enumerate(program.blocks):
-            own = self.generators[number]
+            matrices = self.generators[number]
             if self.shapes[number].has_weights:
-                weights = np.maximum(variables[first : first + len(own)], 0)
-                sums[rows] = own.combination(weights)
-                first += len(own)
+                weights = np.maximum(variables[first : first + len(matrices)], 0)
+                sums[rows] = matrices.combination(weights)
+                first += len(matrices)
             else:
                 weights = np.maximum(multipliers[self._halfspace_rows.get(number, slice(0))], 0)
                 weights *= self.scaling.objective_unit
-            all_weights.append(weights / own.norms)
+            all_weights.append(weights / matrices.norms)
 
         x = self._E @ (b - sums)
         x[self._free_columns] = variables[: len(self._free_columns)]
