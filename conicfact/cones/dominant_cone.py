@@ -23,7 +23,7 @@ from conicfact.cones.pairwise import (
     PairwiseDual,
     violated_rows,
 )
-from conicfact.cones.polyhedral import PolyhedralCone, PolyhedralDual
+from conicfact.cones.rank_one import RankOneCone, RankOneDual
 from conicfact.cones.threshold import ThresholdBracket, dominance_form
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.symmetric import Symmetric
@@ -43,7 +43,7 @@ _UNDERFLOW = 1e-300  # more than a row can lose in entries that are too small fo
 
 @stable_name
 @dataclass(frozen=True)
-class DominantCone(PairwiseCone, PolyhedralCone):
+class DominantCone(PairwiseCone, RankOneCone):
     """DD = {X : Xᵢᵢ ≥ Σⱼ≠ᵢ |Xᵢⱼ| for each i}, the diagonally dominant matrices.
 
     The depth of X is the least Xᵢᵢ - Σⱼ≠ᵢ |Xᵢⱼ|. In cvxpy the cone is a set of linear constraints.
@@ -153,7 +153,7 @@ class DominantCone(PairwiseCone, PolyhedralCone):
 
 
 @stable_name
-class DominantDual(PairwiseDual, PolyhedralDual):
+class DominantDual(PairwiseDual, RankOneDual):
     """DD* = {B : Bᵢᵢ ≥ 0 and Bᵢᵢ + Bⱼⱼ ≥ 2|Bᵢⱼ|}."""
 
     dual: DominantCone

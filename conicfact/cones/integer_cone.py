@@ -14,8 +14,8 @@ import numpy as np
 from conicfact._pickling import stable_name
 from conicfact.cones.cone import TOL_ADVICE
 from conicfact.cones.inclusion import VectorRule
-from conicfact.cones.polyhedral import PolyhedralCone, PolyhedralDual
 from conicfact.cones.projection import nearest
+from conicfact.cones.rank_one import RankOneCone, RankOneDual
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.spectrum import definiteness, floats_if_lossless
 from conicfact.core.arithmetic.symmetric import Symmetric
@@ -35,7 +35,7 @@ from conicfact.factoring.search.schedule import find_within
 
 @stable_name
 @dataclass(frozen=True)
-class IntegerCone(PolyhedralCone):
+class IntegerCone(RankOneCone):
     """Z(m) = {Σ αᵢzᵢzᵢᵀ : αᵢ ≥ 0, and zᵢ integer with entries of size at most m}.
 
     `separate` returns the B of the separation SDP, which minimizes tr(BX) over Z(m)* with
@@ -145,7 +145,7 @@ class IntegerCone(PolyhedralCone):
 
 @stable_name
 @dataclass(frozen=True, repr=False)
-class IntegerDual(PolyhedralDual):
+class IntegerDual(RankOneDual):
     """Z(m)* = {B : zᵀBz ≥ 0 for every integer z with entries of size at most m}."""
 
     d: int

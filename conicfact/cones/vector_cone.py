@@ -15,8 +15,8 @@ import numpy as np
 from conicfact._pickling import stable_name
 from conicfact.cones.inclusion import has_stencil
 from conicfact.cones.integer_cone import first_square
-from conicfact.cones.polyhedral import PolyhedralCone, PolyhedralDual
 from conicfact.cones.projection import nearest_on, separator_on
+from conicfact.cones.rank_one import RankOneCone, RankOneDual
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.spectrum import floats_if_lossless
 from conicfact.core.arithmetic.symmetric import Symmetric
@@ -37,7 +37,7 @@ _ROWS_NOT_COLUMNS = (
 
 
 @stable_name
-class VectorCone(PolyhedralCone):
+class VectorCone(RankOneCone):
     """{Σ αᵢzᵢzᵢᵀ : αᵢ ≥ 0} over any integer vectors zᵢ.
 
     It covers other stencils, and boxes with their own bound for each coordinate.
@@ -124,7 +124,7 @@ class VectorCone(PolyhedralCone):
 
 
 @stable_name
-class VectorDual(PolyhedralDual):
+class VectorDual(RankOneDual):
     """{B : zᵀBz ≥ 0 for each of a VectorCone's vectors}."""
 
     def __init__(self, cone: VectorCone) -> None:

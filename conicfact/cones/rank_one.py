@@ -1,4 +1,4 @@
-"""The bases of the polyhedral cones, Z(m), a VectorCone and DD, and of their duals.
+"""The bases of the cones of vectors, Z(m), a VectorCone and DD, and of their duals.
 
 Each of these cones is spanned by zzᵀ over finitely many integer vectors. Duality swaps the two ways
 to describe it: its extreme rays are the facet normals of the dual, and its facet normals are the
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 _INSET = 2.0**-30  # of the diagonal: a matrix that can spare this much is in the interior
 
 
-class PolyhedralCone(Cone):
+class RankOneCone(Cone):
     """The cone spanned by zzᵀ over the rows z of `rays()`."""
 
     @abstractmethod
@@ -238,10 +238,10 @@ class PolyhedralCone(Cone):
         return ConeRows(Kind.SUMS, svec_size(self.d), vectors=self._rows())
 
 
-class PolyhedralDual(DualCone):
-    """{B : zᵀBz ≥ 0 for each vector z of a polyhedral cone}."""
+class RankOneDual(DualCone):
+    """{B : zᵀBz ≥ 0 for each vector z of a `RankOneCone`}."""
 
-    dual: PolyhedralCone
+    dual: RankOneCone
 
     def rays(self, *, time_limit: float | None = 60.0, progress: bool | None = None) -> Facets:
         """List the extreme rays, as matrices. They are the `facets` of the primal cone.
