@@ -17,12 +17,13 @@ The ridges, and the facets of any other cone, come from `exact_facets`. Qhull on
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from conicfact.core.arithmetic import rational
-from conicfact.core.arithmetic.types import Ints
+from conicfact.core.arithmetic.types import Ints, Numbers, Objects
 from conicfact.core.lattice.box import box_vectors, distinct
 from conicfact.core.runtime.clock import Clock
 from conicfact.core.runtime.threads import one_thread
@@ -82,7 +83,9 @@ def vector_facets(vectors: Ints, clock: Clock) -> tuple[list[Ints], Ints]:
     """
     d = vectors.shape[1]
     try:
-        normals, equations = _normals_and_equations(vectors, clock)
+        if np.abs(vectors).sum(axis=1, dtype=float).max() >= _LARGEST_NORM:
+            raise OverflowError
+        normals, equations = _normals_and_equations(_rays(vectors), clock)
     except OverflowError:
         raise InputError("the facets are out of reach: their entries grow too large") from None
 
@@ -105,10 +108,10 @@ def orbit(triangle: Ints, d: int) -> Ints:
     return np.unique(images.reshape(-1, len(triangle)), axis=0)
 
 
-def to_matrices(triangles: Ints, d: int) -> Ints:
+def to_matrices(triangles: Numbers, d: int) -> Numbers:
     """Turn rows of upper triangles into symmetric matrices."""
     i, j = np.triu_indices(d)
-    matrices = np.zeros((len(triangles), d, d), dtype=np.int64)
+    matrices = np.zeros((len(triangles), d, d), dtype=triangles.dtype)
     matrices[:, i, j] = triangles
     matrices[:, j, i] = triangles
     return matrices
@@ -185,23 +188,30 @@ def _adjacent_facets(rays: Ints, normal: Ints, clock: Clock) -> Ints:
     return adjacent
 
 
-def _normals_and_equations(vectors: Ints, clock: Clock) -> tuple[Ints, Ints]:
-    """Return all the facets' normals and the span's equations. Raises OverflowError past int64."""
-    if np.abs(vectors).sum(axis=1, dtype=float).max() >= _LARGEST_NORM:
-        raise OverflowError
-    rays = _rays(vectors)
+def normals_and_equations(rays: Objects, clock: Clock) -> tuple[Numbers, Numbers]:
+    """Return the facets' normals and the span's equations, for any cone of integer rays."""
+    if np.abs(rays).sum(axis=1).max(initial=0) < _LARGEST_NORM**2:
+        with suppress(OverflowError):  # machine integers are far quicker, while they last
+            return _normals_and_equations(rays.astype(np.int64), clock)
+    return _normals_and_equations(rays, clock)
+
+
+def _normals_and_equations(rays: Numbers, clock: Clock) -> tuple[Numbers, Numbers]:
+    """Do that in the rays' own type of integer. Raises OverflowError past int64."""
     width = rays.shape[1]
 
     # The equations are a basis of the triangles that vanish on every ray.
     kernel, nullity = rational.to_flint(rays).nullspace()
     kernel_basis = [rational.lowest_terms(row) for row in rational.from_flint(kernel).T[:nullity]]
-    equations = np.array(kernel_basis, dtype=np.int64).reshape(nullity, width)
+    equations = np.array(kernel_basis, dtype=rays.dtype).reshape(nullity, width)
+    if len(rays) == 0:
+        return rays, equations
 
     # On independent columns the cone is full-dimensional. Its normals there are padded with zeros.
     columns = pivot_columns(rays)
     with one_thread():
         short_normals = exact_facets(rays[:, columns], clock)
-    normals = np.zeros((len(short_normals), width), dtype=np.int64)
+    normals = np.zeros((len(short_normals), width), dtype=rays.dtype)
     normals[:, columns] = short_normals
     return normals, equations
 
@@ -245,12 +255,12 @@ def pivot_columns(matrix: Ints) -> list[int]:
     return [int(np.flatnonzero(row)[0]) for row in nonzero_rows]
 
 
-def reduced(normals: Ints) -> Ints:
+def reduced(normals: Numbers) -> Numbers:
     """Divide each row by its gcd. Raise OverflowError if int64 has no room for another step."""
-    normals = normals // np.gcd.reduce(normals, axis=1)[:, None]
-    if rational.largest(normals) >= _LARGEST_NORMAL:
+    normals = normals // np.gcd.reduce(normals, axis=1, initial=0)[:, None]
+    if normals.dtype != object and rational.largest(normals) >= _LARGEST_NORMAL:
         raise OverflowError("a facet normal is too large for exact int64 arithmetic")
-    return normals.astype(np.int64)
+    return normals
 
 
 def proposed_facets(rays: Ints, section: Ints) -> list[Ints]:
@@ -273,15 +283,15 @@ def proposed_facets(rays: Ints, section: Ints) -> list[Ints]:
         if nullity != 1:
             continue
         kernel_row = rational.lowest_terms(rational.from_flint(kernel)[:, :1]).T
-        normal = reduced(kernel_row.astype(int))[0]
+        normal = reduced(kernel_row.astype(np.int64))[0]
         for candidate in (normal, -normal):
             if (rays @ candidate >= 0).all():
                 normals.append(candidate)
     return normals
 
 
-def exact_facets(rays: Ints, clock: Clock) -> Ints:
-    """List every facet's normal, as rows, for a cone that has full dimension and holds no line.
+def exact_facets(rays: Numbers, clock: Clock) -> Numbers:
+    """List every facet's normal, as rows, for a cone that has full dimension.
 
     This is the double description method. It starts from the cone of n independent rays, and adds
     the others one at a time. See K. Fukuda and A. Prodon, "Double description method revisited",
@@ -294,7 +304,7 @@ def exact_facets(rays: Ints, clock: Clock) -> Ints:
     # The normals of the first cone are the columns of the inverse of its rays.
     inverse, _ = rational.solve(rays[:n], np.eye(n, dtype=int))
     columns = [rational.lowest_terms(column) for column in inverse.T]
-    normals = reduced(np.array(columns).astype(np.int64))
+    normals = reduced(np.array(columns).astype(rays.dtype))
 
     for k in range(n, len(rays)):
         clock.check()
@@ -302,7 +312,7 @@ def exact_facets(rays: Ints, clock: Clock) -> Ints:
     return normals
 
 
-def _add_ray(normals: Ints, rays: Ints, new_ray: Ints, clock: Clock) -> Ints:
+def _add_ray(normals: Numbers, rays: Numbers, new_ray: Numbers, clock: Clock) -> Numbers:
     """Given the normals of the cone of `rays`, return those of the cone with one more ray.
 
     The facets that are negative on the new ray go. Where one of them meets a facet that is positive
