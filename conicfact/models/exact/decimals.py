@@ -9,6 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import cache
+
+from conicfact.core.arithmetic import rational
+from conicfact.core.arithmetic.types import Numbers, Objects
 
 # A float has 53 bits, or 16 digits. Each of these limits leaves 13 bits or more to spare, so that
 # only about one computed float in 10,000 is taken for a typed one by chance.
@@ -43,6 +47,12 @@ def short_number(value: float) -> Fraction | None:
 def as_read(value: float) -> Fraction:
     """Return the number that a finite float is read as. It always rounds to that float."""
     return short_number(value) or Fraction(value)
+
+
+def entries_as_read(array: Numbers) -> Objects:
+    """Read the floats in an array. Its integers and Fractions stay as they are."""
+    read = cache(as_read)  # a symmetric matrix has most entries twice
+    return rational.each(lambda x: read(x) if isinstance(x, float) else x, array)
 
 
 def are_long_but_exact(values: Iterable[float]) -> bool:

@@ -26,6 +26,7 @@ from conicfact.models.exact.affine import (
     matrix_product,
 )
 from conicfact.models.exact.builder import INFINITY, ProgramBuilder
+from conicfact.models.exact.constants import exact_value
 from conicfact.models.exact.decimals import are_long_but_exact, short_number
 from conicfact.models.exact.forms import HALF, ONE, Form, Unreadable, to_rational
 from conicfact.models.requirements import is_known_symmetric
@@ -87,6 +88,8 @@ class ExpressionReader:
             raise Unreadable("it holds complex numbers")
         if isinstance(expr, cp.Variable):
             return self._variable(expr)
+        if (numbers := exact_value(expr)) is not None:
+            return as_array((Form.of_number(to_rational(x)) for x in numbers.flat), expr.shape)
         if isinstance(expr, cp.Constant | cp.Parameter):
             return self._constants(expr.value)
         return self._atom(cast("Atom", expr))
