@@ -225,7 +225,10 @@ class ConditionDual(DualCone):
         negative_count = max(int(np.count_nonzero(eigenvalues < 0)), 1)
         U = vectors[:, :negative_count]
         A = worst_matrix(U @ U.T, float(c))
-        A = (A + A.T) / 2
+        # Adding I lowers κ, by less as c nears 1. Add enough that rounding leaves A in K(c).
+        spread = min(float(c) - 1, 1)
+        shift = _SAFE_SHIFT * self.d * float(c) / spread if spread > 0 else 0.0
+        A = (A + A.T) / 2 + shift * np.eye(self.d)
         if c < _LARGEST_FLOAT_C and _separates(matrix, A):
             return A
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
-from oracles import random_matrix, random_symmetric
+from oracles import fractions, random_matrix, random_symmetric
 
 import conicfact as cf
 
@@ -82,3 +82,12 @@ def test_an_expression_for_c_needs_a_value_of_at_least_one():
     p.value = -0.5
     with pytest.raises(cf.InputError, match="c must be"):
         cone.contains(np.eye(2))
+
+
+@pytest.mark.parametrize("c", [1, 1.001, 2.5, 1e6])
+def test_the_duals_separator_is_exactly_in_the_cone(c):
+    cone = cf.ConditionCone(3, c)
+    for seed in range(10):
+        B = random_symmetric(3, seed)
+        A = cone.dual.separate(B - (np.trace(B) + 1) / 3 * np.eye(3))
+        assert fractions(A) in cone
