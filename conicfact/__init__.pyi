@@ -12,10 +12,12 @@ from conicfact.cones.face import Face as Face
 from conicfact.cones.facets import Facets as Facets
 from conicfact.cones.facets import Orbit as Orbit
 from conicfact.cones.integer_cone import IntegerCone as IntegerCone
+from conicfact.cones.nonnegative_cone import NonnegativeCone as NonnegativeCone
 from conicfact.cones.paper_programs import Program as Program
 from conicfact.cones.paper_programs import primal_lp as primal_lp
 from conicfact.cones.paper_programs import separation_sdp as separation_sdp
 from conicfact.cones.paper_programs import worst_matrix_sdp as worst_matrix_sdp
+from conicfact.cones.polyhedral_cone import PolyhedralCone as PolyhedralCone
 from conicfact.cones.scaled_dominant_cone import ScaledDominantCone as ScaledDominantCone
 from conicfact.cones.semidefinite_cone import SemidefiniteCone as SemidefiniteCone
 from conicfact.cones.threshold import Threshold as Threshold
@@ -56,8 +58,11 @@ from conicfact.paper.step4_rounding import RoundingVariable as RoundingVariable
 # isort: split
 # Not public: the classes that a pickle of a public object can hold. See `_pickling.py`.
 from conicfact.cones.condition_cone import ConditionDual
+from conicfact.cones.cone import CombinedCone
 from conicfact.cones.dominant_cone import DominantDual
 from conicfact.cones.integer_cone import IntegerDual
+from conicfact.cones.operations import Image, Intersection, Sum
+from conicfact.cones.polyhedral_cone import PolyhedralDual
 from conicfact.cones.scaled_dominant_cone import ScaledDominantDual
 from conicfact.cones.vector_cone import VectorDual
 from conicfact.core.arithmetic.spectrum import Interval
@@ -71,6 +76,7 @@ from conicfact.models.engine.backends import UnfitSolver
 from conicfact.models.evidence import Evidence
 from conicfact.models.in_cone import InCone
 from conicfact.models.membership import CutSum, EnumeratedCut, SplitCuts, VectorSum
+from conicfact.models.requirements import ZeroCone
 from conicfact.models.saved_format3 import Format3Evidence
 from conicfact.models.scaling import Scaling
 from conicfact.paper.step4_rounding import Inequality

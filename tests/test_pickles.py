@@ -27,6 +27,8 @@ CONES = [
     cf.SemidefiniteCone(2),
     cf.VectorCone([[1, 0], [0, 1], [1, 1]]),
 ]
+OWN = [cf.NonnegativeCone(2), cf.PolyhedralCone([np.eye(2), [[1, 1], [1, 1]]])]
+OWN += [OWN[1].dual, (CONES[0] + OWN[0]) & CONES[1].transformed([[1, 0], [0.1, 1]])]
 
 
 def solution(cone):
@@ -50,6 +52,9 @@ MAKERS = {
     "cones": lambda: [*CONES, *(cone.dual for cone in CONES)],
     "constraints": lambda: [cone.constraints(cp.Variable((2, 2))) for cone in CONES],
     "solutions": lambda: [solution(cone) for cone in [*CONES, *(cone.dual for cone in CONES)]],
+    "own cones": lambda: [*OWN, *(cone.constraints(cp.Variable((2, 2))) for cone in OWN)],
+    "own solutions": lambda: [solution(cone) for cone in OWN],
+    "own face": lambda: OWN[0].face(np.eye(2)),
     "saved results": lambda: [cf.load(path) for path in ROOT.glob("tests/data/version*/*.json")],
 }
 

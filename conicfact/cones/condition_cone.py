@@ -143,6 +143,11 @@ class ConditionCone(Cone):
     def _typed_numbers(self) -> tuple[Fraction, ...]:
         return (self.c,) if isinstance(self.c, Fraction) else ()
 
+    def _with_exact_numbers(self) -> ConditionCone:
+        from conicfact.models.exact.constants import exact_constant
+
+        return ConditionCone(self.d, exact_constant(present_value(self.c)))
+
     def _constraints(self, expr: Expression) -> ConeConstraints:
         above_floor, below_ceiling = in_condition_cone(expr, for_cvxpy(self.c))
         B = multiplier(above_floor) - multiplier(below_ceiling)
@@ -255,6 +260,9 @@ class ConditionDual(DualCone):
     @property
     def _typed_numbers(self) -> tuple[Fraction, ...]:
         return (self.c,) if isinstance(self.c, Fraction) else ()
+
+    def _with_exact_numbers(self) -> Cone:
+        return self.dual._with_exact_numbers().dual
 
     def _constraints(self, expr: Expression) -> ConeConstraints:
         semidefinite, traces = in_condition_dual(expr, for_cvxpy(self.c))

@@ -99,6 +99,10 @@ class DominantCone(PairwiseCone, RankOneCone):
             )
         return stencil(self.d)
 
+    @property
+    def _generator_count(self) -> float:
+        return self.d**2
+
     def _description(self) -> VectorRule:
         return VectorRule(1, 2)
 

@@ -1,5 +1,6 @@
-"""The face of a cone of vectors that a matrix lies in, found exactly by facial reduction.
+"""The face of a polyhedral cone that a matrix lies in, found exactly.
 
+A cone of vectors needs no list of its facets for that, since facial reduction finds it.
 Let C be the cone spanned by zzᵀ over a list of vectors, and let A be in C. The vectors that some
 factorization of A uses are those on the least face of C that holds A. Let W be the sum of all the
 zzᵀ, and take a small ε > 0.
@@ -13,6 +14,7 @@ zzᵀ, and take a small ε > 0.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -20,18 +22,21 @@ from conicfact._pickling import stable_name
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.svec import svec_size
 from conicfact.core.arithmetic.symmetric import Symmetric
-from conicfact.core.arithmetic.types import Ints
+from conicfact.core.arithmetic.types import Ints, Numbers, Objects
 from conicfact.core.inputs.limits import MAX_WRITTEN_BOX
 from conicfact.core.lattice.box import box_vectors, require_writable
 from conicfact.core.results import display
 from conicfact.core.runtime.clock import Clock
-from conicfact.errors import InputError
+from conicfact.errors import InputError, NotInConeError
+from conicfact.factoring.certificate import compact
 from conicfact.factoring.outcomes import Terms
 from conicfact.factoring.upper.exact_weights import NO_BOX, repair
 
 # At first εW is this many times smaller than A. That is nearly always enough, and keeps the
 # integers short.
 _FIRST_DIVISOR = 2**30
+
+TOL_ADVICE = ". For a solver's output, give a tol that covers its error"
 
 
 @stable_name
@@ -47,9 +52,12 @@ class Face(display.Displayed):
         It is d(d+1)/2 for a matrix in the interior, and 1 for one on an extreme ray.
     is_unique : bool or None
         Whether the matrix has only one factorization on primitive vectors, up to their signs.
-        None for a dual cone.
+        None for the dual of a cone of vectors. For a cone with `rays`, whether their weights are.
     tol : float
         If it is not 0, this is a face near the matrix, which need not lie in it.
+    rays : (N, d, d) ndarray of integers, or None
+        Those of the cone's rays that lie on the face; `m` is then their largest entry. It is None
+        for a cone of vectors and its dual, which have `vectors` instead.
 
     Examples
     --------
@@ -65,6 +73,7 @@ class Face(display.Displayed):
     _vectors: Ints | None  # None stands for the whole box
     tol: float = 0.0
     _cone_name: str | None = None  # None in the pickles of version 1.0, which had only Z(m)
+    rays: Numbers | None = None
 
     @property
     def vectors(self) -> Ints:
@@ -73,6 +82,8 @@ class Face(display.Displayed):
         For a dual cone they are those with zᵀBz = 0. In the interior of Z(m) they are the whole
         box, and one too large to list raises InputError.
         """
+        if self.rays is not None:
+            raise InputError("this is no face of a cone of vectors: see its `rays`, as matrices")
         if self._vectors is not None:
             return self._vectors
         require_writable(self.d, self.m)
@@ -83,6 +94,10 @@ class Face(display.Displayed):
         lines = [f"Face of {cone} of dimension {self.dimension}, out of {svec_size(self.d)}"]
         if self.tol > 0:
             lines[0] += f", within a tolerance of {self.tol:g}"
+        if self.rays is not None:
+            weights = "unique" if self.is_unique else "not unique"
+            spanned = f"`rays` lists the {display.counted(len(self.rays), 'ray')} on it"
+            return [*lines, f"{spanned}; the weights are {weights}"], []
         if self.is_unique is None:
             lines.append(f"zᵀBz = 0 at {len(self.vectors):,} of the vectors")
         else:
@@ -121,6 +136,27 @@ def face_vectors(matrix: Symmetric, vectors: Ints, clock: Clock) -> Ints:
         else:  # ε was too large
             divisor *= divisor
     return vectors
+
+
+def face_by_normals(
+    matrix: Symmetric, room: Fraction, rays: Objects, normals: Objects, name: str
+) -> Face:
+    """Find the face of any polyhedral cone, as the rays that lie on every facet through A."""
+    # A facet passes through A if their distance, tr(BA)/‖B‖, is within the room.
+    heights = [matrix.pairing(B) for B in normals]
+    is_tight = [h * h <= room**2 * (B * B).sum() for h, B in zip(heights, normals, strict=True)]
+    for B, height, tight in zip(normals, heights, is_tight, strict=True):
+        if height < 0 and not tight:
+            message = f"the matrix is proved to be outside {name}{TOL_ADVICE}"
+            raise NotInConeError(message, compact(B))
+
+    d = matrix.d
+    pairings = rational.product(rays.reshape(-1, d * d), normals[is_tight].reshape(-1, d * d).T)
+    rays = rays[~pairings.any(axis=1).astype(bool)]
+    dimension = int(rational.to_flint(rays.reshape(-1, d * d)).rank())
+    is_unique = dimension == len(rays)
+    largest = rational.largest(rays)
+    return Face(d, largest, dimension, is_unique, None, float(room), name, compact(rays))
 
 
 def sum_of_squares(vectors: Ints) -> Symmetric:

@@ -1,5 +1,7 @@
 """`inner <= outer`: whether one cone lies in another, and a witness when it does not.
 
+This file is for the named cones, and `general_inclusion.py` for those that a user makes.
+
 Every primal cone lies in PSD, and every dual cone holds PSD. Taking duals reverses an inclusion. So
 each question becomes one about two primal cones, of which there are two kinds.
 
@@ -32,7 +34,7 @@ from conicfact.core.arithmetic.types import Floats, Ints, Numbers, Objects
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.lattice.box import holds_stencil
 from conicfact.core.runtime.clock import Clock
-from conicfact.errors import InputError, UndecidedError
+from conicfact.errors import UndecidedError
 from conicfact.factoring.condition_number import lies_within
 from conicfact.factoring.guarantees import plane_form
 from conicfact.paper.sharp_theorem import sharp_m
@@ -73,8 +75,6 @@ class _Cone(Protocol):
 def refutation(inner: _Cone, outer: _Cone, clock: Clock) -> Refutation | None:
     """Return None if one cone is proved to lie in the other, or else the way to a witness."""
     d = inner.d
-    if outer.d != d:
-        raise InputError(f"cones of different sizes cannot be compared: d = {d} and d = {outer.d}")
     if inner is outer:
         return None
     first = (inner.dual if inner._is_dual else inner)._description()
@@ -98,11 +98,7 @@ def _separator(cone: _Cone, Y: Objects, clock: Clock) -> Objects:
     """Return an X of the cone's dual with tr(XY) < 0. It is outside any cone whose dual holds Y."""
     X = cone._separate(as_symmetric(Y), clock)
     assert X is not None  # Y is proved to be outside
-    return _as_integers(X)
-
-
-def _as_integers(X: Numbers) -> Objects:
-    return rational.lowest_terms(rational.over_one_denominator(X)[0])
+    return rational.integer_multiple(X)
 
 
 def _compare(d: int, inner: Description, outer: Description, clock: Clock) -> Refutation | None:
@@ -246,7 +242,7 @@ def _conditioned_witness(B: Objects, c: Fraction, clock: Clock) -> Objects:
         long_one = witness(form, c) if len(used) <= EXACT_D else None
         if long_one is None:
             raise UndecidedError("the inclusion fails, but too narrowly to find a witness")
-        block = _as_integers(long_one)
+        block = rational.integer_multiple(long_one)
 
     # A diagonal entry lies between the extreme eigenvalues, so it can fill the other variables.
     A = np.eye(len(B), dtype=int).astype(object) * block[0, 0]

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conicfact._pickling import stable_name
-from conicfact.cones.cone import TOL_ADVICE
+from conicfact.cones.face import TOL_ADVICE
 from conicfact.cones.inclusion import VectorRule
 from conicfact.cones.projection import nearest
 from conicfact.cones.rank_one import RankOneCone, RankOneDual
@@ -96,6 +96,11 @@ class IntegerCone(RankOneCone):
     @property
     def _largest(self) -> int:
         return self.m
+
+    @property
+    def _generator_count(self) -> float:
+        size = (2 * self.m + 1) ** self.d // 2
+        return size if size <= LARGEST_EXACT_INTEGER else np.inf
 
     def _description(self) -> VectorRule:
         return VectorRule(self.m, self.d)

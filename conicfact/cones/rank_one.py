@@ -17,12 +17,13 @@ import numpy as np
 from conicfact.cones.cone import Cone, DualCone
 from conicfact.cones.face import Face, face_vectors, span_dimension, sum_of_squares
 from conicfact.cones.facets import Facets, list_facets
+from conicfact.cones.generators import require_few_generators
 from conicfact.cones.projection import fewest_terms_near
 from conicfact.cones.threshold import Threshold, ThresholdBracket, check_route, line_threshold
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.svec import svec_size
 from conicfact.core.arithmetic.symmetric import Symmetric
-from conicfact.core.arithmetic.types import Ints, MatrixLike, Numbers
+from conicfact.core.arithmetic.types import Ints, MatrixLike, Numbers, Objects
 from conicfact.core.inputs.limits import MAX_LISTED_ENTRIES, check_seed, check_time, check_tolerance
 from conicfact.core.lattice.box import cone_name
 from conicfact.core.runtime.clock import Clock
@@ -199,6 +200,15 @@ class RankOneCone(Cone):
         """Return `rays()` for reading only, so that a long list need not be copied."""
         return self.rays()
 
+    @property
+    def _generator_count(self) -> float:
+        return len(self._rows())
+
+    def _generators(self, clock: Clock) -> Objects:
+        require_few_generators(self._generator_count, self.d)
+        vectors = self._rows().astype(object)
+        return vectors[:, :, None] * vectors[:, None, :]
+
     def _facets(self, clock: Clock) -> Facets:
         return list_facets(self.d, self._largest, clock, self._listed)
 
@@ -300,6 +310,12 @@ class RankOneDual(DualCone):
         dimension = svec_size(self.d) - span_dimension(vectors)
         name = f"the dual of {self.dual._name}"
         return Face(self.d, self.dual._largest, dimension, None, vectors, float(room), name)
+
+    def _generators(self, clock: Clock) -> Objects:
+        facets = self.dual._facets(clock)
+        require_few_generators(len(facets), self.d)
+        lines = [sign * E for E in facets.equations for sign in (1, -1)]
+        return np.array([*facets, *lines]).astype(object)
 
     def _not_positive_on(self, matrix: Symmetric, clock: Clock) -> Ints:
         """Return every vector with zᵀBz ≤ 0."""

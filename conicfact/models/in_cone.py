@@ -4,6 +4,8 @@
 holds ordinary constraints that any solver takes, and each of them points to the `InCone`. So the
 cone is found however the list was copied, joined or pickled. `solve` takes those constraints out of
 the problem, and makes a requirement of the cone.
+
+A cone that is made from others has one `InCone` for its link, and one for each of its members.
 """
 
 from __future__ import annotations
@@ -11,7 +13,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NoReturn, Protocol
+from typing import TYPE_CHECKING, NoReturn, Protocol, cast
 
 import cvxpy as cp
 import numpy as np
@@ -42,7 +44,7 @@ _MANY_COEFFICIENTS = 50_000
 
 
 class _Cone(ModelCone, Protocol):
-    """What a constraint needs of a `Cone`."""
+    """What a constraint needs of a `Cone` that is not written out."""
 
     def depth(self, X: MatrixLike) -> float: ...
 
@@ -59,9 +61,13 @@ class InCone(cp.Constraint):
         expression symmetric, and the cone's own constraints. Both are empty otherwise.
     listed : ConeConstraints
         The list that the user gets, and may add to.
+    is_member : bool
+        Whether its cone is only a member of one that the user asked for.
     """
 
-    def __init__(self, expr: cp.Expression | MatrixLike, cone: _Cone, write_out: bool) -> None:
+    is_member = False
+
+    def __init__(self, expr: cp.Expression | MatrixLike, cone: ModelCone, write_out: bool) -> None:
         requirement = as_requirement(expr, cone)
         super().__init__([requirement.given])
         self.cone = cone
@@ -131,7 +137,8 @@ class InCone(cp.Constraint):
             return None
         X = self.expr.value + np.zeros(self.shape)  # dense, even for a diagonal variable
         symmetric = (X + X.T) / 2
-        lacking = 0.0 if self.cone.contains(symmetric) else -self.cone.depth(symmetric)
+        cone = cast(_Cone, self.cone)  # a problem holds this constraint itself only for a box
+        lacking = 0.0 if cone.contains(symmetric) else -cone.depth(symmetric)
         return max(lacking, float(np.abs(X - X.T).max()))
 
     def fill_in(self, Z: Ints | None, alpha: Floats | None, B: Floats | None) -> None:
@@ -145,18 +152,25 @@ class InCone(cp.Constraint):
         # A cone with no vectors has been given its values by the solve itself.
 
 
+def add_member(listed: ConeConstraints, member: ConeConstraints) -> None:
+    """Add a member's constraints to the list of the cone that it belongs to."""
+    for constraint in member:
+        getattr(constraint, _POINTER).is_member = True
+    listed += member
+
+
 def split_model(
     problem: object, pairs: object
-) -> tuple[cp.Problem, list[Requirement], list[InCone]]:
+) -> tuple[cp.Problem, list[Requirement], dict[int, InCone]]:
     """Check a caller's model, and turn the cones among its constraints into requirements.
 
-    Return the rest of the problem, every requirement, and the cones that gave the last of those.
+    Return the rest of the problem, every requirement, and those cones by their requirement's place.
     Beside a list of `pairs`, even an empty one, what is written out stays so. Programs and saved
     solutions of version 1.0 count on that.
     """
     if not isinstance(problem, cp.Problem):
         raise InputError(f"expected a cvxpy.Problem, not a {type(problem).__name__}")
-    found = _separable_cones(problem)
+    found = sorted(_separable_cones(problem), key=lambda inside: inside.is_member)
     if pairs is not None:
         found = [inside for inside in found if not inside.written]
     if found:
@@ -168,9 +182,10 @@ def split_model(
     if pairs is not None:
         given += pairs if isinstance(pairs, Iterable) else [pairs]
     checked = check_requirements(problem, given + [(each.expr, each.cone) for each in found])
-    for place, inside in enumerate(found, len(given)):
+    by_place = dict(enumerate(found, len(given)))
+    for place, inside in by_place.items():
         checked[place] = replace(checked[place], symmetry=inside.symmetry, written=inside.written)
-    return problem, checked, found
+    return problem, checked, by_place
 
 
 def _cone_of(part: Canonical) -> InCone | None:

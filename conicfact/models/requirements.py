@@ -1,15 +1,22 @@
-"""Checking a caller's requirements "this expression lies in that cone"."""
+"""Checking a caller's requirements "this expression lies in that cone".
+
+A sum, an intersection or an image of cones never reaches the engine. Each of its members gets a
+requirement on a new variable, and one equation, the *link*, ties those to the expression. The link
+is a requirement too, in the `ZeroCone`. Its dual matrix B is that of the whole cone.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import cvxpy as cp
 import numpy as np
 
+from conicfact._pickling import stable_name
+from conicfact.core.arithmetic.svec import svec_size
 from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import Floats, MatrixLike
 from conicfact.core.inputs.matrices import as_symmetric
@@ -18,7 +25,7 @@ from conicfact.core.solvers.cvxpy_internals import store_value
 from conicfact.errors import InputError
 from conicfact.models.cone_program import ConeRows
 from conicfact.models.membership import Membership
-from conicfact.paper.cone_constraints import ConeConstraints
+from conicfact.paper.cone_constraints import ConeConstraints, equal_to
 
 # Compiling cannot be interrupted. At these sizes it takes about a second.
 MAX_MODEL_D = 500
@@ -48,6 +55,12 @@ class ModelCone(Protocol):
     def _as_block(self) -> ConeRows | None:
         """Describe a cone of integer vectors, or its dual; None for any other cone."""
 
+    def _in_members(self) -> Members | None:
+        """Write a point of a cone that is made from others in new variables; None for any other."""
+
+    def _with_exact_numbers(self) -> ModelCone:
+        """Return the same cone, with constraints in which a proof reads no number as a decimal."""
+
     def _constraints(self, expr: cp.Expression) -> ConeConstraints:
         """Return cvxpy constraints that put a symmetric expression in the cone."""
 
@@ -62,6 +75,47 @@ class ModelCone(Protocol):
 
 
 RequirementPair: TypeAlias = tuple[cp.Expression | MatrixLike, ModelCone]
+
+
+class Members(NamedTuple):
+    """A cone as the values that `point` takes, when each variable ranges over its own cone."""
+
+    point: cp.Expression
+    variables: Sequence[tuple[cp.Variable, ModelCone]]
+
+
+@stable_name
+@dataclass(frozen=True)
+class ZeroCone:
+    """The `ModelCone` that holds only the zero matrix."""
+
+    d: int
+
+    _surrounds_identity = False
+    _is_semidefinite = False
+    _typed_numbers = ()
+
+    def _as_block(self) -> None:
+        return None
+
+    def _in_members(self) -> None:
+        return None
+
+    def _with_exact_numbers(self) -> ZeroCone:
+        return self
+
+    def _constraints(self, expr: cp.Expression) -> ConeConstraints:
+        return equal_to(cp.Constant(np.zeros(svec_size(self.d))), expr)
+
+    def contains(self, X: MatrixLike, *, time_limit: float | None = None) -> bool:
+        """Return whether a matrix is zero."""
+        return not as_symmetric(X).pattern.any()
+
+    def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
+        return np.zeros_like(matrix.values)
+
+    def _remember(self, membership: Membership) -> None:
+        """Keep nothing, since there is no search to save."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +199,11 @@ def _holds_expressions(given: object) -> bool:
 
 
 def check_requirements(problem: cp.Problem, pairs: Sequence[object]) -> list[Requirement]:
-    """Check the requirements that a caller gives, and the size of the whole model."""
-    checked = []
+    """Check the requirements that a caller gives, and the size of the whole model.
+
+    The result has one for each pair, in order, and after them those of any cone's members.
+    """
+    checked: list[RequirementPair] = []
     for pair in pairs:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError("the requirements must be a list of pairs, as in [(X, cone)]")
@@ -156,9 +213,18 @@ def check_requirements(problem: cp.Problem, pairs: Sequence[object]) -> list[Req
         if cone.d > MAX_MODEL_D:
             raise InputError(f"d = {cone.d} is past the limit of {MAX_MODEL_D} for a model")
         checked.append((given, cone))
+    for place, (given, cone) in enumerate(checked):  # it goes on through the members that it adds
+        if (members := cone._in_members()) is not None:
+            checked[place] = link(given, cone, members)
+            checked += members.variables
     _require_few(sum(cone.d**2 for _, cone in checked), "requirements")
     _require_few(sum(variable.size for variable in problem.variables()), "variables")
     return [as_requirement(given, cone) for given, cone in checked]
+
+
+def link(given: object, cone: ModelCone, members: Members) -> tuple[cp.Expression, ZeroCone]:
+    """Return the requirement that an expression equals the point that a cone's members make."""
+    return as_requirement(given, cone).given - members.point, ZeroCone(cone.d)
 
 
 def _require_few(entries: int, what: str) -> None:

@@ -99,13 +99,14 @@ def solve(
         raise InputError(f"start must be an earlier Solution, not a {type(start).__name__}")
     named = None if solver is None and solver_options is None else choose(solver, solver_options)
 
-    forget_solve(problem, cones)
+    forget_solve(problem, cones.values())
     with log_printed(sys.stdout) if verbose else clock.watched(progress):
         solution = solve_model(rest, checked, named, seed, clock, start, bool(exact))
     if verbose:
         print(solution)
 
-    for inside, part in zip(cones, solution.parts[len(checked) - len(cones) :], strict=True):
+    for place, inside in cones.items():
+        part = solution.parts[place]
         inside.fill_in(part.Z, part.alpha, part.B)
     copy_outcome(rest, problem)
     return solution

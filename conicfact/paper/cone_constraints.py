@@ -89,6 +89,23 @@ def nonnegative_on(vectors: Numbers, expr: cp.Expression) -> ConeConstraints:
     return ConeConstraints([inequalities], B, vectors.T.copy(), alpha)
 
 
+def equal_to(triangle: cp.Expression, expr: cp.Expression) -> ConeConstraints:
+    """Say that a symmetric expression has this upper triangle, read row by row."""
+    equation = triangle == expr[np.triu_indices(expr.shape[0])]
+    return ConeConstraints([equation], dual_matrix(equation, expr.shape[0]))
+
+
+def nonnegative_pairings(triangles: cp.Expression, expr: cp.Expression) -> ConeConstraints:
+    """Say that tr(G·expr) ≥ 0 for each G whose upper triangle is a row of a constant."""
+    import cvxpy as cp
+
+    d = expr.shape[0]
+    i, j = np.triu_indices(d)
+    inequalities = triangles @ cp.multiply(np.where(i == j, 1, 2), expr[i, j]) >= 0
+    B = _mirrored(triangles.T @ multiplier(inequalities), d, off_diagonal=1)
+    return ConeConstraints([inequalities], B)
+
+
 def set_solution(
     inside: ConeConstraints, Z: Ints | None, alpha: Floats | None, B: Floats | None
 ) -> None:

@@ -17,6 +17,8 @@ from conicfact.cones.condition_cone import ConditionCone, present_value
 from conicfact.cones.cone import Cone, check_cone
 from conicfact.cones.dominant_cone import DominantCone
 from conicfact.cones.integer_cone import IntegerCone
+from conicfact.cones.nonnegative_cone import NonnegativeCone
+from conicfact.cones.polyhedral_cone import PolyhedralCone
 from conicfact.cones.scaled_dominant_cone import ScaledDominantCone
 from conicfact.cones.semidefinite_cone import SemidefiniteCone
 from conicfact.cones.vector_cone import VectorCone
@@ -53,6 +55,7 @@ _CLOSED_FORM_NAMES: dict[type[Cone], str] = {
     DominantCone: "DD",
     ScaledDominantCone: "SDD",
     SemidefiniteCone: "PSD",
+    NonnegativeCone: "N",
 }
 
 
@@ -165,6 +168,8 @@ def _named_cones(cones: object, d: int) -> tuple[list[str], list[Cone]]:
 
 def _short_name(cone: Cone) -> str:
     """Return the name that the manual uses, such as Z(2) or DD*."""
+    if cone._operation is not None:
+        return cone._operation.written(lambda member: _short_name(check_cone(member)))
     if cone._is_dual:
         return _short_name(cone.dual) + "*"
     if isinstance(cone, IntegerCone):
@@ -173,6 +178,8 @@ def _short_name(cone: Cone) -> str:
         return f"K({float(present_value(cone.c)):.4g})"
     if isinstance(cone, VectorCone):
         return f"cone({len(cone.rays()):,} vectors)"
+    if isinstance(cone, PolyhedralCone):
+        return f"cone({cone._size})"
     return _CLOSED_FORM_NAMES.get(type(cone), repr(cone))
 
 

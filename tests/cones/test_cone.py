@@ -25,16 +25,26 @@ PRIMAL = [
     cf.ScaledDominantCone(4),
     cf.SemidefiniteCone(1),
     cf.SemidefiniteCone(4),
+    cf.NonnegativeCone(3),
+    cf.PolyhedralCone([np.eye(2), [[1, 2], [2, -1]], [[0, -1], [-1, 0]], [[0.3, 0], [0, 0.1]]]),
+    cf.PolyhedralCone([np.eye(3), np.ones((3, 3)), -np.ones((3, 3))]),  # a half-plane
+    cf.IntegerCone(3, 1) + cf.NonnegativeCone(3),
+    cf.SemidefiniteCone(3) & cf.NonnegativeCone(3),
+    cf.IntegerCone(3, 1).transformed([[1, 0, 0], [0.5, 1, 0], [0, -1, 3]]),
+    (cf.ConditionCone(2, 5.8).transformed([[1, 1], [0, 3]]) + cf.DominantCone(2))
+    & cf.IntegerCone(2, 2),
 ]
 CONES = PRIMAL + [cone.dual for cone in PRIMAL if cone.dual is not cone]
 every_cone = pytest.mark.parametrize("cone", CONES, ids=repr)
 
 
-def samples(d):
+def samples(cone):
+    d = cone.d
     yield np.zeros((d, d))
     yield -np.eye(d)
     yield np.ones((d, d), dtype=int)
-    for seed in range(4):
+    needs_models = cone._operation is not None and not cone._has_list  # far slower to ask
+    for seed in range(1 if needs_models else 4):
         yield random_symmetric(d, seed) + seed * np.eye(d)
         yield random_matrix(d, 5**seed, seed)
 
@@ -46,7 +56,7 @@ def exact_inner_product(X, Y):
 @every_cone
 def test_the_identities_that_every_cone_obeys(cone):
     assert cone.dual.dual is cone
-    for X in samples(cone.d):
+    for X in samples(cone):
         Y = cone.separate(X)
         P = cone.project(X)
         assert cone.contains(X) == (Y is None)
@@ -82,7 +92,7 @@ def test_the_dual_matrix_is_the_nearest_point_of_the_dual_cone(cone):
 @every_cone
 def test_depth_is_where_membership_ends(cone):
     identity = np.eye(cone.d)
-    for X in list(samples(cone.d))[2:7]:
+    for X in list(samples(cone))[2:7]:
         X = X.round(9)  # in a cone with no interior, the depth of I + 1e-16 turns on its last bits
         t = cone.depth(X)
         step = 1e-4 * np.abs(X).max()

@@ -289,3 +289,15 @@ if __name__ == "__main__":
     readme_picture().figure.savefig(
         "docs/images/cones.png", dpi=110, bbox_inches="tight", metadata={"Software": None}
     )
+
+
+def test_a_sum_and_an_intersection_are_drawn_and_named():
+    N = cf.NonnegativeCone(2)
+    cones = [DD & N, (Z1 + N).dual, cf.PolyhedralCone([I2]).dual & DD.transformed([[0, 1], [1, 0]])]
+    ax = draw(cones)
+    labels = ["DD & N", "Z(1)* & N", "cone(1 matrix)* & DD.transformed(…)"]
+    assert ax.get_legend_handles_labels()[1] == labels
+    # The upper half of the diamond, the upper half of the square, and the diamond.
+    for patch, expected in zip(ax.patches, [1, 2, 2], strict=True):
+        x, y = patch.get_xy().T
+        assert abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 == pytest.approx(expected, rel=1e-2)

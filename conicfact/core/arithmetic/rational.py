@@ -61,6 +61,11 @@ def as_fractions(array: Objects, denominator: int) -> Objects:
     return each(lambda numerator: Fraction(numerator, denominator), array)
 
 
+def near_one(array: Objects) -> Objects:
+    """Divide integers by a power of two, into Fractions of which the largest is about 1."""
+    return as_fractions(array, 2 ** max(largest(array).bit_length() - 1, 0))
+
+
 def to_floats(array: Objects, denominator: int | None = None) -> Floats:
     """Divide integers by a denominator, rounding each quotient once to the nearest float.
 
@@ -82,6 +87,11 @@ def lowest_terms(array: Objects) -> Objects:
     """Divide integers by their greatest common divisor. An array of zeros stays as it is."""
     divisor = math.gcd(*array.ravel().tolist())
     return array // max(divisor, 1)
+
+
+def integer_multiple(array: Numbers) -> Objects:
+    """Return the least positive multiple of floats, integers or Fractions that is all integers."""
+    return lowest_terms(over_one_denominator(array)[0])
 
 
 def largest(array: Numbers) -> int:

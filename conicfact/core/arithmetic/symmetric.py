@@ -20,6 +20,7 @@ from conicfact.core.arithmetic.types import (
     Numbers,
     Objects,
 )
+from conicfact.errors import UndecidedError
 
 _LARGEST_UNIT_ENTRY = 1e100  # an entry above 1 already shows an indefinite matrix
 _SAFE_EXPONENT = 200  # between 2⁻²⁰⁰ and 2²⁰⁰, products of a few entries stay within floats
@@ -34,6 +35,15 @@ class Symmetric:
     exact: bool  # whether they are meant exactly, so that no rounding error in them is forgiven
     labels: Labels = None  # the names of the variables
     eps: float = EPS  # the machine epsilon of the type that the entries came in
+
+    @classmethod
+    def along(cls, integers: Objects) -> Symmetric:
+        """Return a positive multiple of an integer matrix, exactly, that floats can approximate."""
+        entries = rational.near_one(integers)
+        values = entries.astype(float)
+        if ((values.diagonal() == 0) & (entries.diagonal() != 0)).any():
+            raise UndecidedError("undecided: a matrix's entries span more than the range of floats")
+        return cls(values, entries, exact=True)
 
     @property
     def d(self) -> int:

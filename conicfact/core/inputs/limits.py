@@ -23,6 +23,14 @@ MAX_WRITTEN_PRODUCTS = 5 * 10**7  # nonzero coefficients: cvxpy needs over 100 b
 # To compile second-order cones beside a d×d parameter, cvxpy needs memory of order d⁴: 2 GB here.
 MAX_SECOND_ORDER_D = 150
 
+# Cones that a user makes.
+MAX_GENERATOR_ENTRIES = 10**6  # matrices times d²: each entry is held as an exact number
+MAX_TRANSFORMED_D = 50  # U is inverted exactly
+MAX_MODELLED_U = 900  # nonzero entries: in a model, UXUᵀ has a coefficient for each pair of them
+MAX_ENUMERATED_D = 15  # a search for facets starts with an exact inverse of order d(d+1)/2
+MAX_NESTING = 30  # levels of +, & and `transformed`; pickling recurses through them
+MAX_MEMBERS = 1000  # cones in all those levels together
+
 TOLERANCE = 1e-10  # on |A - ZΔZᵀ|ᵢⱼ / √(AᵢᵢAⱼⱼ)
 
 # Aᵢⱼ and Aⱼᵢ may differ by this many times d·eps·√(AᵢᵢAⱼⱼ), as after a few matrix products.

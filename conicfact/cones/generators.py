@@ -1,0 +1,166 @@
+"""Exact answers about the cone {Σ αₖGₖ : α ≥ 0} of a list of symmetric integer matrices Gₖ.
+
+The *generators* Gₖ are an (N, d, d) array of Python integers. The cone need not span the space, and
+it may hold lines. Its dual is {B : tr(GₖB) ≥ 0 for every k}.
+
+One computation answers most questions. By Moreau's decomposition X = P - B, where P is the nearest
+point of the cone, B is in the dual, and tr(PB) = 0. So either B is zero and X is inside, or
+tr(BX) = -‖B‖² and B separates. Floats guess which generators P uses, and integers do the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from conicfact.cones.rounding import allowance, entry_sizes, forgiven_share
+from conicfact.core.arithmetic import rational
+from conicfact.core.arithmetic.symmetric import Symmetric
+from conicfact.core.arithmetic.types import EPS, Floats, Ints, Objects
+from conicfact.core.inputs.limits import MAX_ENUMERATED_D, MAX_GENERATOR_ENTRIES
+from conicfact.core.lattice.facet_enumeration import normals_and_equations, to_matrices
+from conicfact.core.runtime.clock import Clock
+from conicfact.errors import InputError, UndecidedError
+from conicfact.factoring.columns.least_squares import nonnegative_fit
+
+# An exact solve cannot be interrupted. It takes this, times n³ and the bits of an entry.
+_SOLVE_SECONDS = 1e-9
+_SUM_ERROR = 8 * EPS  # of the sizes of its terms: what floats lose in a weighted sum of generators
+
+
+def primitive(matrices: Iterable[Objects], d: int) -> Objects:
+    """Stack integer matrices in lowest terms, without the zero matrix and without repeats."""
+    distinct = dict.fromkeys(tuple(rational.lowest_terms(G).flat) for G in matrices if G.any())
+    return np.array(list(distinct), dtype=object).reshape(-1, d, d)
+
+
+def require_few_generators(count: float, d: int) -> None:
+    """Raise InputError if so many d×d matrices are too many to hold in exact numbers."""
+    if count * d * d > MAX_GENERATOR_ENTRIES:
+        raise InputError(
+            f"the cone's {d}×{d} matrices are too many to list: the limit is "
+            f"{MAX_GENERATOR_ENTRIES:,} entries, or {MAX_GENERATOR_ENTRIES // d**2:,} matrices"
+        )
+
+
+def triangles(matrices: Objects) -> Objects:
+    """Return the upper triangle of a matrix, or of each in a stack, read row by row."""
+    i, j = np.triu_indices(matrices.shape[-1])
+    return matrices[..., i, j]
+
+
+def separator(generators: Objects, matrix: Symmetric, clock: Clock) -> Objects | None:
+    """Return an integer B of the dual with tr(BX) < 0; None if X is inside, or within rounding."""
+    # Any norm will do. This one measures each entry against its size, to a power of two.
+    exponents = np.frexp(entry_sizes(matrix))[1]
+    scales = rational.each(lambda exponent: 2**exponent, exponents.max() - exponents)
+    X, denominator = matrix.integers
+    excess, multiple = _excess(generators * scales, X * scales, clock, forgiven_share(matrix) / 2)
+
+    to_the_cone = rational.as_fractions(excess // scales, multiple * denominator)
+    if (np.abs(to_the_cone) <= allowance(matrix)).all():
+        return None
+    return rational.lowest_terms(excess * scales)
+
+
+def moreau_parts(generators: Objects, values: Floats, clock: Clock) -> tuple[Floats, Floats]:
+    """Return P and B of Moreau's decomposition X = P - B, with each entry rounded once."""
+    X, denominator = rational.over_one_denominator(values)
+    B, multiple = _excess(generators, X, clock)
+    P = multiple * X + B
+    denominator *= multiple
+    return rational.to_floats(P, denominator), rational.to_floats(B, denominator)
+
+
+def irredundant(generators: Objects, clock: Clock) -> Objects:
+    """Drop generators until none is a sum of others. With no line, the extreme rays are left."""
+    is_kept = np.ones(len(generators), dtype=bool)
+    for k in reversed(range(len(generators))):
+        is_kept[k] = False
+        excess, _ = _excess(generators[is_kept], generators[k], clock)
+        is_kept[k] = excess.any()
+    return generators[is_kept]
+
+
+def dual_generators(generators: Objects, clock: Clock) -> Objects:
+    """List irredundant generators of the dual: the facets' normals, and each equation as ±E."""
+    d = generators.shape[-1]
+    if d > MAX_ENUMERATED_D:
+        raise InputError(f"d = {d} is past the limit of {MAX_ENUMERATED_D} for a search for facets")
+    rays = triangles(generators * _multiplicities(d))  # so that a dot product gives tr(GB)
+    normals, equations = normals_and_equations(rays, clock)
+    require_few_generators(len(normals), d)
+    return to_matrices(np.vstack([normals, equations, -equations]).astype(object), d)
+
+
+def _multiplicities(d: int) -> Ints:
+    """Return how often each entry of a triangle appears in its matrix."""
+    return 2 - np.eye(d, dtype=np.int64)
+
+
+def _excess(
+    generators: Objects, X: Objects, clock: Clock, negligible: float = 0.0
+) -> tuple[Objects, int]:
+    """Return P - X for the nearest point P, as integers and their denominator.
+
+    If some point is within a `negligible` share of X's largest entry, the result may be zero.
+
+    This is the active-set method of Lawson and Hanson, "Solving Least Squares Problems" (1974),
+    chapter 23. Each generator that it adds lowers the distance, so in exact arithmetic it ends.
+    """
+    clock.check()
+    rows, target = triangles(generators), triangles(X)
+    counts = triangles(_multiplicities(len(X)))
+
+    def least_squares(used: Ints) -> tuple[Objects, int]:
+        """Fit X with weights of any sign, by the normal equations."""
+        if len(used) == 0:
+            return np.zeros(0, dtype=object), 1
+        products = rational.product(rows[used] * counts, np.vstack([rows[used], target]).T)
+        clock.check(_SOLVE_SECONDS * len(used) ** 3 * rational.largest(products).bit_length())
+        numerators, denominator = rational.solve(products[:, :-1], products[:, -1:])
+        return numerators[:, 0], denominator
+
+    # Start from those of the guessed generators that keep a positive weight.
+    used, error = _guess(rows, target, counts)
+    if error < negligible:
+        return 0 * X, 1
+    used = used[rational.independent_columns(rational.to_flint(rows[used].T))]
+    fit, denominator = least_squares(used)
+    while (fit <= 0).any():
+        used = used[fit > 0]
+        fit, denominator = least_squares(used)
+
+    while True:
+        # More of G brings the fit nearer exactly when tr(G·excess) < 0. Take the steepest such G.
+        clock.check()
+        excess = fit @ rows[used] - denominator * target
+        slopes = rows @ (counts * excess)
+        if (slopes >= 0).all():
+            return to_matrices(excess[None], len(X))[0], denominator
+        used = np.append(used, (slopes // np.abs(rows).sum(axis=1)).argmin())
+        weights = rational.as_fractions(np.append(fit, 0), denominator)
+
+        # Move toward the fit on these. Whenever a weight reaches zero on the way, drop it.
+        fit, denominator = least_squares(used)
+        while (blocks := fit <= 0).any():
+            change = rational.as_fractions(fit, denominator) - weights
+            weights = weights + min(-weights[blocks] / change[blocks]) * change
+            used, weights = used[weights > 0], weights[weights > 0]
+            fit, denominator = least_squares(used)
+
+
+def _guess(rows: Objects, target: Objects, counts: Ints) -> tuple[Ints, float]:
+    """Run the same method in floats. Return the rows that it uses, and a bound on its errors.
+
+    The bound is a share of the target's largest entry.
+    """
+    columns = (rows / np.abs(rows).max(axis=1)[:, None]).astype(float) * np.sqrt(counts)
+    goal = rational.to_floats(target) * np.sqrt(counts)
+    weights: Floats = np.zeros(len(rows))
+    with suppress(UndecidedError):  # the exact method can start from nothing
+        weights = nonnegative_fit(columns, goal)
+    rounding = _SUM_ERROR * (weights @ np.abs(columns))
+    return np.flatnonzero(weights), float((np.abs(weights @ columns - goal) + rounding).max())
