@@ -17,7 +17,7 @@ from conicfact._pickling import stable_name
 from conicfact.cones.cone import Cone, DualCone, is_expression
 from conicfact.core.arithmetic import rational, spectrum
 from conicfact.core.arithmetic.symmetric import Symmetric, blocks
-from conicfact.core.arithmetic.types import EPS, Floats, MatrixLike, Numbers
+from conicfact.core.arithmetic.types import EPS, Floats, MatrixLike, Numbers, Objects
 from conicfact.core.hints import Expression
 from conicfact.core.inputs.limits import check_c, check_d, plain
 from conicfact.core.inputs.matrices import as_symmetric
@@ -221,18 +221,24 @@ class ConditionDual(DualCone):
         return spectrum.ratio_at_least(matrix.integers[0], c)
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> Numbers | None:
+        return None if self._contains(matrix, clock) else self._worst_matrix(matrix, shift=0)
+
+    def _integer_separator(self, matrix: Symmetric, clock: Clock) -> Objects | None:
         if self._contains(matrix, clock):
             return None
+        # Rounding may put the worst matrix outside K(c). Adding I lowers κ, by less as c nears 1.
+        c = float(present_value(self.c))
+        shift = _SAFE_SHIFT * self.d * c / min(c - 1, 1) if c > 1 else 0
+        return rational.integer_multiple(self._worst_matrix(matrix, shift))
 
-        # Step 2's worst matrix separates. Some eigenvalue is negative, even if floats hide that.
+    def _worst_matrix(self, matrix: Symmetric, shift: float) -> Numbers:
+        """Separate by Step 2's worst matrix: in floats and plus shift·I, or else exactly."""
+        # Some eigenvalue is negative, even if floats hide that.
         c = present_value(self.c)
         eigenvalues, vectors = np.linalg.eigh(matrix.normalized()[0].values)
         negative_count = max(int(np.count_nonzero(eigenvalues < 0)), 1)
         U = vectors[:, :negative_count]
         A = worst_matrix(U @ U.T, float(c))
-        # Adding I lowers κ, by less as c nears 1. Add enough that rounding leaves A in K(c).
-        spread = min(float(c) - 1, 1)
-        shift = _SAFE_SHIFT * self.d * float(c) / spread if spread > 0 else 0.0
         A = (A + A.T) / 2 + shift * np.eye(self.d)
         if c < _LARGEST_FLOAT_C and _separates(matrix, A):
             return A

@@ -510,6 +510,11 @@ class Cone(ABC):
         """Decide membership. A cone overrides this if that is cheaper than building a separator."""
         return self._separate(matrix, clock) is None
 
+    def _integer_separator(self, matrix: Symmetric, clock: Clock) -> Objects | None:
+        """Return a separator that is exactly in the dual cone, in integers; None if X is inside."""
+        B = self._separate(matrix, clock)
+        return None if B is None else rational.integer_multiple(B)
+
     def _is_plainly_inside(self, matrix: Symmetric, clock: Clock) -> bool:
         """Try to show, without a model of other cones, that X is inside. False shows nothing."""
         with suppress(UndecidedError):

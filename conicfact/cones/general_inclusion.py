@@ -84,9 +84,9 @@ class _Comparison:
 
         def witness() -> Objects:
             # Y is in outer's dual, and not in inner's. So some X of inner has tr(XY) < 0.
-            X = inner.dual._separate(Symmetric.along(reverse()), self._clock)
+            X = inner.dual._integer_separator(Symmetric.along(reverse()), self._clock)
             assert X is not None  # Y is proved to be outside
-            return rational.integer_multiple(X)
+            return X
 
         return witness
 

@@ -88,6 +88,8 @@ class Member(Protocol):
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> Numbers | None: ...
 
+    def _integer_separator(self, matrix: Symmetric, clock: Clock) -> Objects | None: ...
+
     def _depth(self, values: Floats, clock: Clock) -> float: ...
 
     def _require_writable(self) -> None: ...
@@ -293,11 +295,11 @@ class Intersection(_Infix):
         def ask(place: int) -> Objects | None:
             member = self.members[place]
             with clock.spending(1 / (len(self.members) - place)):
-                B = member._separate(matrix, clock)
+                B = member._integer_separator(matrix, clock)
                 # Z(m)* forgives no rounding by itself, but it does as a member.
                 if B is None or (not matrix.exact and member._is_plainly_inside(lifted, clock)):
                     return None
-            return rational.integer_multiple(B)
+            return B
 
         return first_found(ask, range(len(self.members)))
 
@@ -379,10 +381,10 @@ class Image(Operation):
 
     def separator(self, cone: ModelCone, matrix: Symmetric, clock: Clock) -> Objects | None:
         """If B separates U⁻¹XU⁻ᵀ from the member, then U⁻ᵀBU⁻¹ separates X from the image."""
-        B = self.members[0]._separate(self._preimage(matrix, clock), clock)
+        B = self.members[0]._integer_separator(self._preimage(matrix, clock), clock)
         if B is None:
             return None
-        B = congruent(self.inverse.T, rational.integer_multiple(B))
+        B = congruent(self.inverse.T, B)
         if matrix.pairing(B) < 0:
             return B
         # It separates only the matrix that was asked about, which is not quite X.

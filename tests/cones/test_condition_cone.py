@@ -5,7 +5,7 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
-from oracles import fractions, random_matrix, random_symmetric
+from oracles import random_matrix, random_symmetric
 
 import conicfact as cf
 
@@ -85,9 +85,17 @@ def test_an_expression_for_c_needs_a_value_of_at_least_one():
 
 
 @pytest.mark.parametrize("c", [1, 1.001, 2.5, 1e6])
-def test_the_duals_separator_is_exactly_in_the_cone(c):
+def test_a_witness_from_the_duals_separator_is_exactly_in_the_cone(c):
     cone = cf.ConditionCone(3, c)
     for seed in range(10):
         B = random_symmetric(3, seed)
-        A = cone.dual.separate(B - (np.trace(B) + 1) / 3 * np.eye(3))
-        assert fractions(A) in cone
+        half_space = cf.PolyhedralCone([B - (np.trace(B) + 1) / 3 * np.eye(3)]).dual
+        A = cone.witness(half_space)
+        assert A in cone and A not in half_space
+
+
+@pytest.mark.parametrize("d", [5, 200])
+def test_the_dual_separates_in_floats_next_to_its_boundary(d):
+    B = np.diag([-(1 + 1e-7) * (d - 1) / 1e6] + [1] * (d - 1))
+    A = cf.ConditionCone(d, 1e6).dual.separate(B)
+    assert A.dtype == float and np.vdot(A, B) < 0
