@@ -24,6 +24,7 @@ from conicfact.core.lattice.facet_enumeration import normals_and_equations, to_m
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import InputError, UndecidedError
 from conicfact.factoring.columns.least_squares import nonnegative_fit
+from conicfact.factoring.upper.exact_weights import Fit, add_row, without_negatives
 
 # An exact solve cannot be interrupted. It takes this, times n³ and the bits of an entry.
 _SOLVE_SECONDS = 1e-9
@@ -53,16 +54,16 @@ def triangles(matrices: Objects) -> Objects:
 
 def separator(generators: Objects, matrix: Symmetric, clock: Clock) -> Objects | None:
     """Return an integer B of the dual with tr(BX) < 0; None if X is inside, or within rounding."""
-    # Any norm will do. This one measures each entry against its size, to a power of two.
+    # Any norm will do. Multiply each entry by a power of two that brings all to about one size.
     exponents = np.frexp(entry_sizes(matrix))[1]
     scales = rational.each(lambda exponent: 2**exponent, exponents.max() - exponents)
     X, denominator = matrix.integers
     excess, multiple = _excess(generators * scales, X * scales, clock, forgiven_share(matrix) / 2)
 
-    to_the_cone = rational.as_fractions(excess // scales, multiple * denominator)
-    if (np.abs(to_the_cone) <= allowance(matrix)).all():
+    step_to_the_cone = rational.as_fractions(excess // scales, multiple * denominator)
+    if (np.abs(step_to_the_cone) <= allowance(matrix)).all():
         return None
-    return rational.lowest_terms(excess * scales)
+    return rational.lowest_terms(excess * scales)  # tr(B·(scales∘G)) = tr((scales∘B)·G)
 
 
 def moreau_parts(generators: Objects, values: Floats, clock: Clock) -> tuple[Floats, Floats]:
@@ -105,54 +106,40 @@ def _excess(
 ) -> tuple[Objects, int]:
     """Return P - X for the nearest point P, as integers and their denominator.
 
-    If some point is within a `negligible` share of X's largest entry, the result may be zero.
-
-    This is the active-set method of Lawson and Hanson, "Solving Least Squares Problems" (1974),
-    chapter 23. Each generator that it adds lowers the distance, so in exact arithmetic it ends.
+    If floats find a point within a `negligible` share of X's largest entry, the result is zero.
+    The method is Lawson and Hanson's, as in `exact_weights.repair`.
     """
     clock.check()
     rows, target = triangles(generators), triangles(X)
     counts = triangles(_multiplicities(len(X)))
 
-    def least_squares(used: Ints) -> tuple[Objects, int]:
+    def least_squares(used: Objects) -> Fit:
         """Fit X with weights of any sign, by the normal equations."""
         if len(used) == 0:
-            return np.zeros(0, dtype=object), 1
-        products = rational.product(rows[used] * counts, np.vstack([rows[used], target]).T)
+            return Fit(used, np.zeros(0, dtype=object), 1)
+        products = rational.product(used * counts, np.vstack([used, target]).T)
         clock.check(_SOLVE_SECONDS * len(used) ** 3 * rational.largest(products).bit_length())
         numerators, denominator = rational.solve(products[:, :-1], products[:, -1:])
-        return numerators[:, 0], denominator
+        return Fit(used, numerators[:, 0], denominator)
 
-    # Start from those of the guessed generators that keep a positive weight.
-    used, error = _guess(rows, target, counts)
+    guessed, error = _guess(rows, target, counts)
     if error < negligible:
         return 0 * X, 1
-    used = used[rational.independent_columns(rational.to_flint(rows[used].T))]
-    fit, denominator = least_squares(used)
-    while (fit <= 0).any():
-        used = used[fit > 0]
-        fit, denominator = least_squares(used)
+    independent = guessed[rational.independent_columns(rational.to_flint(guessed.T))]
+    fit = without_negatives(least_squares, least_squares(independent))
 
     while True:
         # More of G brings the fit nearer exactly when tr(G·excess) < 0. Take the steepest such G.
         clock.check()
-        excess = fit @ rows[used] - denominator * target
+        excess = fit.numerators @ fit.rows - fit.denominator * target
         slopes = rows @ (counts * excess)
         if (slopes >= 0).all():
-            return to_matrices(excess[None], len(X))[0], denominator
-        used = np.append(used, (slopes // np.abs(rows).sum(axis=1)).argmin())
-        weights = rational.as_fractions(np.append(fit, 0), denominator)
-
-        # Move toward the fit on these. Whenever a weight reaches zero on the way, drop it.
-        fit, denominator = least_squares(used)
-        while (blocks := fit <= 0).any():
-            change = rational.as_fractions(fit, denominator) - weights
-            weights = weights + min(-weights[blocks] / change[blocks]) * change
-            used, weights = used[weights > 0], weights[weights > 0]
-            fit, denominator = least_squares(used)
+            return to_matrices(excess[None], len(X))[0], fit.denominator
+        steepest = (slopes // np.abs(rows).sum(axis=1)).argmin()
+        fit = add_row(least_squares, fit, rows[steepest])
 
 
-def _guess(rows: Objects, target: Objects, counts: Ints) -> tuple[Ints, float]:
+def _guess(rows: Objects, target: Objects, counts: Ints) -> tuple[Objects, float]:
     """Run the same method in floats. Return the rows that it uses, and a bound on its errors.
 
     The bound is a share of the target's largest entry.
@@ -163,4 +150,4 @@ def _guess(rows: Objects, target: Objects, counts: Ints) -> tuple[Ints, float]:
     with suppress(UndecidedError):  # the exact method can start from nothing
         weights = nonnegative_fit(columns, goal)
     rounding = _SUM_ERROR * (weights @ np.abs(columns))
-    return np.flatnonzero(weights), float((np.abs(weights @ columns - goal) + rounding).max())
+    return rows[weights > 0], float((np.abs(weights @ columns - goal) + rounding).max())

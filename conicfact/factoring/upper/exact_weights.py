@@ -9,18 +9,22 @@ ways to settle them, from the quickest to the most thorough:
 
 The fits are in the Frobenius norm, where zzᵀ and wwᵀ have the inner product (z·w)², and A and zzᵀ
 have zᵀAz. A is first multiplied by its denominator, so all the data are integers.
+
+`add_row` and `without_negatives` serve for terms of any kind, and not only for zzᵀ.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from flint import nmod_mat
 
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.symmetric import Symmetric
-from conicfact.core.arithmetic.types import Ints, Objects
+from conicfact.core.arithmetic.types import Ints, Numbers, Objects
 from conicfact.core.lattice.separation import below, violators
 from conicfact.core.runtime.clock import Clock
 from conicfact.factoring.outcomes import Separator, Source, Terms
@@ -33,30 +37,24 @@ _LARGEST_INT64_PRODUCT = 2**31  # an inner product below this has a square that 
 _SOLVE_SECONDS = 3e-10
 
 
-class _Fit(NamedTuple):
-    """Vectors, as rows, with the exact weights numerators / denominator."""
+class Fit(NamedTuple):
+    """Some rows, each of which stands for one term, with the weights numerators / denominator."""
 
-    vectors: Ints
+    rows: Numbers
     numerators: Objects
     denominator: int
 
-    def excess_over(self, A: Objects) -> Objects:
-        """Return Σ αᵢzᵢzᵢᵀ - A, times the denominator."""
-        return rational.weighted_sum(self.vectors, self.numerators) - A * self.denominator
 
-    def as_terms(self, matrix_denominator: int, method: str) -> Terms:
-        """Turn a fit of a matrix's numerators into the terms of the matrix itself."""
-        weights = rational.as_fractions(self.numerators, self.denominator * matrix_denominator)
-        return Terms.exactly(self.vectors, weights, method)
+LeastSquares: TypeAlias = Callable[[Numbers], Fit]  # fits one target, with weights of any sign
 
 
 def solve_on(matrix: Symmetric, terms: Terms, clock: Clock) -> Terms | None:
     """Look for exact positive weights on the given vectors. None proves nothing."""
     A, denominator = matrix.integers
     fit = _positive_fit(A, terms.vectors, clock)
-    if fit.excess_over(A).any():
+    if _excess(fit, A).any():
         return None
-    return fit.as_terms(denominator, terms.method)
+    return _as_terms(fit, denominator, terms.method)
 
 
 def solve_by_rows(matrix: Symmetric, terms: Terms, clock: Clock) -> Terms | None:
@@ -123,9 +121,9 @@ def repair(
     A, denominator = matrix.integers
     fit = _positive_fit(A, terms.vectors.astype(np.int64), clock)
     while True:
-        B = rational.lowest_terms(fit.excess_over(A))
+        B = rational.lowest_terms(_excess(fit, A))
         if not B.any():
-            return fit.as_terms(denominator, terms.method)
+            return _as_terms(fit, denominator, terms.method)
 
         # Adding some of zzᵀ brings the fit nearer to A exactly when zᵀBz < 0.
         improving = below(B, candidates)
@@ -141,52 +139,70 @@ def repair(
         values = rational.to_floats(rational.quadratic_values(B, improving).astype(object))
         norms = (improving.astype(float) ** 2).sum(axis=1)
         steepest = improving[(values / norms).argmin()]
-        fit = _add_vector(A, fit, steepest // np.gcd.reduce(steepest), clock)
+        fit = add_row(partial(_least_squares, A, clock), fit, steepest // np.gcd.reduce(steepest))
 
 
-def _add_vector(A: Objects, fit: _Fit, z: Ints, clock: Clock) -> _Fit:
-    """Return a better fit with positive weights, on z and some of the old vectors.
+def add_row(least_squares: LeastSquares, fit: Fit, row: Numbers) -> Fit:
+    """Return a better fit with positive weights, on a new row and some of the old ones.
 
-    This is the inner loop of Lawson and Hanson's method.
+    This is the inner loop of Lawson and Hanson's method. See their "Solving Least Squares
+    Problems", chapter 23.
     """
-    vectors = np.vstack([fit.vectors, z])
+    rows = np.vstack([fit.rows, row])
     weights = rational.as_fractions(np.append(fit.numerators, 0), fit.denominator)
     while True:
-        unconstrained = _least_squares(A, vectors, clock)
+        unconstrained = least_squares(rows)
         if (unconstrained.numerators > 0).all():
             return unconstrained
 
-        # Move toward that fit until a weight reaches zero, and drop its vector.
+        # Move toward that fit until a weight reaches zero, and drop its row.
         goals = rational.as_fractions(unconstrained.numerators, unconstrained.denominator)
         can_block = goals <= 0
         step = min(weights[can_block] / (weights[can_block] - goals[can_block]))
         weights = weights + step * (goals - weights)
         is_positive = weights > 0
-        vectors = vectors[is_positive]
+        rows = rows[is_positive]
         weights = weights[is_positive]
 
 
-def _positive_fit(A: Objects, vectors: Ints, clock: Clock) -> _Fit:
-    """Fit A by least squares, dropping vectors until every weight is positive."""
-    try:
-        fit = _least_squares(A, vectors, clock)
-    except ZeroDivisionError:
-        fit = _least_squares(A, _independent(vectors), clock)
+def without_negatives(least_squares: LeastSquares, fit: Fit) -> Fit:
+    """Drop rows from a fit, and fit again, until every weight is positive."""
     while (fit.numerators < 0).any():
-        fit = _least_squares(A, fit.vectors[fit.numerators > 0], clock)
+        fit = least_squares(fit.rows[fit.numerators > 0])
     is_positive = fit.numerators > 0
-    return _Fit(fit.vectors[is_positive], fit.numerators[is_positive], fit.denominator)
+    return Fit(fit.rows[is_positive], fit.numerators[is_positive], fit.denominator)
 
 
-def _least_squares(A: Objects, vectors: Ints, clock: Clock) -> _Fit:
+def _positive_fit(A: Objects, vectors: Ints, clock: Clock) -> Fit:
+    """Fit A by least squares, with positive weights on some of the vectors."""
+    least_squares = partial(_least_squares, A, clock)
+    try:
+        fit = least_squares(vectors)
+    except ZeroDivisionError:
+        fit = least_squares(_independent(vectors))
+    return without_negatives(least_squares, fit)
+
+
+def _excess(fit: Fit, A: Objects) -> Objects:
+    """Return Σ αᵢzᵢzᵢᵀ - A, times the fit's denominator."""
+    return rational.weighted_sum(fit.rows, fit.numerators) - A * fit.denominator
+
+
+def _as_terms(fit: Fit, matrix_denominator: int, method: str) -> Terms:
+    """Turn a fit of a matrix's numerators into the terms of the matrix itself."""
+    weights = rational.as_fractions(fit.numerators, fit.denominator * matrix_denominator)
+    return Terms.exactly(fit.rows, weights, method)
+
+
+def _least_squares(A: Objects, clock: Clock, vectors: Ints) -> Fit:
     """Fit A with weights of any sign. Raises ZeroDivisionError if the zzᵀ are dependent."""
     if len(vectors) == 0:
-        return _Fit(vectors, np.zeros(0, dtype=object), 1)
+        return Fit(vectors, np.zeros(0, dtype=object), 1)
     right_side = rational.quadratic_values(A, vectors)
     bits = rational.largest(right_side).bit_length()
     clock.check(_SOLVE_SECONDS * len(vectors) ** 3 * bits)
     solution, denominator = rational.solve(_gram(vectors), right_side[:, None])
-    return _Fit(vectors, solution[:, 0], denominator)
+    return Fit(vectors, solution[:, 0], denominator)
 
 
 def _gram(vectors: Ints) -> Objects:
