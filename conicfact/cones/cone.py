@@ -127,8 +127,8 @@ class Cone(ABC):
             return True
         if room == 0 or self._surrounds_identity:
             return False
-        # Adding tol·I does not lead into this cone, so ask for the distance to it.
-        return self._is_near(matrix, room, clock)
+        # Adding tol·I may lead out of this cone, so ask about X itself, and for its distance.
+        return self._is_plainly_inside(matrix, clock) or self._is_near(matrix, room, clock)
 
     def _is_near(self, matrix: Symmetric, distance: Fraction, clock: Clock) -> bool:
         """Return whether a matrix is within a Frobenius distance of the cone."""

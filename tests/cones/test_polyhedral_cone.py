@@ -190,3 +190,9 @@ def test_the_zero_cone_and_the_whole_space():
 def test_bad_arguments(call, message):
     with pytest.raises(cf.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("tol", [0, 1e-20, 1e-9, 1e-7, 1e-3])
+def test_a_tol_never_puts_a_matrix_outside(tol):
+    ray = cf.PolyhedralCone([[[1, 3], [3, 0]]])
+    assert ray.contains(1e9 * np.pi * np.array([[0.1, 0.1 * 3], [0.1 * 3, 0]]), tol=tol)
