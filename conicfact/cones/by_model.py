@@ -81,9 +81,10 @@ def separator_by_model(
 
 
 def depth_by_proof(cone: ModelCone, matrix: Symmetric, clock: Clock) -> float:
-    """Return the depth in a polyhedral cone: exactly, or else as `depth_by_model` does.
+    """Return the depth with a proof, or else as `depth_by_model` does.
 
-    In a cone that is thin along I, floats cannot tell a short range of t from an empty one.
+    In a cone that is thin along I, floats cannot tell a short range of t from an empty one. If no t
+    will do for X as it is stored, try again with its rounding forgiven.
     """
     for forgiving in (False, True):
         X, scale, limits = _exact_multiple(matrix, forgiving)

@@ -125,9 +125,9 @@ class ConditionCone(Cone):
         Y = c * rational.projector(u[:, None]) - rational.projector(v[:, None])
         return _checked_separator(matrix, Y)
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
         c = present_value(self.c)
-        least, most = np.linalg.eigvalsh(values)[[0, -1]].tolist()
+        least, most = np.linalg.eigvalsh(matrix.values)[[0, -1]].tolist()
         if c > 1:
             return condition_depth(least, most, c)
         # K(1) holds only the multiples of I.
@@ -246,8 +246,8 @@ class ConditionDual(DualCone):
         _require_exact_size(matrix)
         return _checked_separator(matrix, worst_matrix(rational.projector(U), c))
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
-        return dual_depth(np.linalg.eigvalsh(values), float(present_value(self.c)))
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
+        return dual_depth(np.linalg.eigvalsh(matrix.values), float(present_value(self.c)))
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         # Moreau: X is its projection on the dual cone, minus that of -X on the cone.

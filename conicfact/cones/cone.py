@@ -148,7 +148,8 @@ class Cone(ABC):
     ) -> float:
         """Return the largest t for which X - tI is in the cone.
 
-        If the cone holds I, this is negative just when X is outside.
+        If the cone holds I, this is negative just when X is outside. If it does not, a matrix that
+        is outside can have a positive depth, so ask `contains`.
 
         For Z(m), its dual, a VectorCone and a cone that you make, it is the optimum of a model.
         That is checked to within 1e-6 of X's largest entry, or of the depth if that is larger;
@@ -179,15 +180,15 @@ class Cone(ABC):
         >>> round(cf.IntegerCone(2, 1).depth([[10, 3], [3, 2]]), 6)
         -1.0
         """
-        values = self._checked(X).values
+        matrix = self._checked(X)
         clock = Clock(check_time(time_limit))
         with clock.watched(progress):
-            return self._depth(values, clock)
+            return self._depth(matrix, clock)
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
         from conicfact.cones.by_model import depth_by_model
 
-        return depth_by_model(self, values, clock)
+        return depth_by_model(self, matrix.values, clock)
 
     def __contains__(self, X: MatrixLike) -> bool:
         return self.contains(X)
@@ -551,17 +552,17 @@ class ClosedFormCone(Cone):
     def _nearest(self, X: Floats, clock: Clock) -> Floats:
         """Return the nearest point of the cone, which rounding may leave just outside."""
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
         # Scaling by a power of two rounds nothing, and keeps the sums from overflowing.
-        exponent = np.frexp(np.abs(values).max())[1]
-        depth = self._depth_formula(np.ldexp(values, -exponent))
+        exponent = np.frexp(np.abs(matrix.values).max())[1]
+        depth = self._depth_formula(np.ldexp(matrix.values, -exponent))
         with np.errstate(over="ignore"):
             return float(np.ldexp(depth, exponent))
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         point = self._nearest(matrix.values, clock)
         # Add just enough of I that the point is inside.
-        shortfall = max(-self._depth(point, clock), 0)
+        shortfall = max(-self._depth(Symmetric(point, point, exact=False), clock), 0)
         rounding = _DEPTH_ERROR * self.d * np.abs(point).max()
         return point + (shortfall + rounding) * np.eye(self.d)
 
@@ -670,10 +671,10 @@ class GeneralCone(Cone):
             return moreau_parts(self._generators(clock), matrix.values, clock)[0]
         return moreau_parts(self.dual._generators(clock), -matrix.values, clock)[1]
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
         from conicfact.cones.by_model import depth_by_proof
 
-        return depth_by_proof(self, as_symmetric(values), clock)
+        return depth_by_proof(self, matrix, clock)
 
     def _shortened(self, found: Numbers, matrix: Symmetric, clock: Clock) -> Numbers:
         """Round an exact separator as coarsely as still gives one."""
@@ -775,14 +776,17 @@ class CombinedCone(GeneralCone):
             return super()._is_plainly_inside(matrix, clock)
         return self._operation.is_plainly_inside(matrix, clock)
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
         identity = as_symmetric(np.eye(self.d))
         if isinstance(self._operation, Intersection) and self._is_plainly_inside(identity, clock):
             # Each member holds I, and so holds X - tI for every t up to its own depth.
-            return min(member._depth(values, clock) for member in self._operation.members)
-        if self._has_list:
-            return super()._depth(values, clock)
-        return Cone._depth(self, values, clock)  # in floats
+            return min(member._depth(matrix, clock) for member in self._operation.members)
+        if not self._has_list:
+            # Floats are quicker. But rounding alone can leave them with no t at all.
+            in_floats = Cone._depth(self, matrix, clock)
+            if in_floats > -np.inf:
+                return in_floats
+        return super()._depth(matrix, clock)
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         if self._has_list:

@@ -15,7 +15,6 @@ from conicfact.core.arithmetic.svec import svec_size
 from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import Bools, Floats, Numbers, Objects
 from conicfact.core.inputs.limits import check_d
-from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.lattice.facet_enumeration import to_matrices
 from conicfact.core.runtime.clock import Clock
 from conicfact.paper.cone_constraints import ConeConstraints, dual_matrix
@@ -67,10 +66,10 @@ class NonnegativeCone(GeneralCone):
         is_negative = _negative_entries(matrix)
         return is_negative.astype(float) if is_negative.any() else None
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
-        if np.triu(_negative_entries(as_symmetric(values)), 1).any():
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
+        if np.triu(_negative_entries(matrix), 1).any():
             return -np.inf
-        return float(values.diagonal().min())
+        return float(matrix.values.diagonal().min())
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         return np.maximum(matrix.values, 0)

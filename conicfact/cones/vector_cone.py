@@ -135,14 +135,14 @@ class VectorDual(RankOneDual):
     def _separate(self, matrix: Symmetric, clock: Clock) -> Numbers | None:
         return first_square(below(matrix.integers[0], self._vectors))
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
-        return least_form_value(self._vectors, values)
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
+        return least_form_value(self._vectors, matrix.values)
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         # Moreau: X is its projection on the dual cone, minus that of -X on the cone.
         point = matrix.values + nearest_on(-matrix.values, self._vectors, clock)
         # This cone forgives no rounding, so add just enough of I that the point is inside.
-        shortfall = max(-self._depth(point, clock), 0)
+        shortfall = max(-least_form_value(self._vectors, point), 0)
         rounding = _PROJECTION_ERROR * self.d * np.linalg.norm(matrix.values)
         return point + (rounding + shortfall) * np.eye(self.d)
 

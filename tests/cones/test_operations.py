@@ -265,3 +265,10 @@ def test_only_cones_can_be_combined():
         N2 + 1
     with pytest.raises(TypeError):
         N2 & [N2]
+
+
+def test_depth_forgives_the_rounding_that_membership_does():
+    X = [[1, -1e-17], [-1e-17, 2]]
+    cone = (PSD2 & N2).transformed(np.diag([1, 2]))
+    assert X in cone
+    assert cone.depth(X) == pytest.approx(1, abs=1e-5)

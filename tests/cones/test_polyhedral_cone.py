@@ -196,3 +196,10 @@ def test_bad_arguments(call, message):
 def test_a_tol_never_puts_a_matrix_outside(tol):
     ray = cf.PolyhedralCone([[[1, 3], [3, 0]]])
     assert ray.contains(1e9 * np.pi * np.array([[0.1, 0.1 * 3], [0.1 * 3, 0]]), tol=tol)
+
+
+def test_depth_reads_exact_numbers_exactly():
+    N = cf.NonnegativeCone(2)
+    for cone in (N, N + cf.PolyhedralCone([I2]), N & cf.SemidefiniteCone(2)):
+        assert cone.depth([[10**17, -1], [-1, 10**17]]) == -np.inf
+    assert cf.PolyhedralCone([[[1, 3], [3, 0]]]).depth([[Fraction(1, 3), 1], [1, 0]]) == 0
