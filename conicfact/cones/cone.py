@@ -121,7 +121,7 @@ class Cone(ABC):
         """
         room = check_tolerance(tol)
         clock = Clock(check_time(time_limit))
-        matrix = self._checked(X, room)
+        matrix = self._checked(X if room else _within_floats(X), room)
         shifted = matrix.shifted(room)
         if self._is_last_solution(shifted, clock) or self._contains(shifted, clock):
             return True
@@ -220,7 +220,7 @@ class Cone(ABC):
         array([[ 1., -1.],
                [-1.,  1.]])
         """
-        matrix = self._checked(X)
+        matrix = self._checked(_within_floats(X))
         clock = Clock(check_time(time_limit))
         named = _named(solver)
         if self._is_last_solution(matrix, clock):
@@ -637,7 +637,7 @@ class GeneralCone(Cone):
         [[[0, 0], [0, 1]], [[0, 1], [1, 0]]]
         """
         room = check_tolerance(tol)
-        matrix = self._checked(A, room)
+        matrix = self._checked(A if room else _within_floats(A), room)
         clock = Clock(check_time(time_limit))
         return face_by_normals(matrix, room, self._rays(clock), self.dual._rays(clock), repr(self))
 
@@ -808,6 +808,13 @@ def check_cone(cone: object) -> Cone:
     if not isinstance(cone, Cone):
         raise InputError(f"expected a cone, such as IntegerCone(d, m), not {cone!r:.60}")
     return cone
+
+
+def _within_floats(X: MatrixLike) -> MatrixLike:
+    """Scale down an array of integers that is past the range of floats, as a witness can be."""
+    if not (isinstance(X, np.ndarray) and all(type(entry) is int for entry in X.flat)):
+        return X
+    return rational.near_one(X) if rational.largest(X) > sys.float_info.max else X
 
 
 def _named(solver: SolverChoice | None) -> Solver | None:

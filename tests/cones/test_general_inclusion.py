@@ -84,3 +84,13 @@ def test_polyhedral_cones_are_always_compared(A, B, C):
     for a, b, c in itertools.product((-1, 0, 1), repeat=3):
         X = [[a, b], [b, c]]
         assert X in outer or X not in inner
+
+
+def test_a_witness_past_the_range_of_floats_can_be_asked_about():
+    a = 10**200
+    inner = cf.PolyhedralCone([[[1, 0], [0, -1]]]).transformed([[a + 1, 0], [0, a]])
+    outer = cf.SemidefiniteCone(2)
+    X = inner.witness(outer)
+    assert X.tolist() == [[(a + 1) ** 2, 0], [0, -(a**2)]]
+    assert X in inner and X not in outer
+    assert outer.separate(X) is not None and inner.face(X).dimension == 1
