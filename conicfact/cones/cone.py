@@ -18,7 +18,7 @@ from conicfact._pickling import stable_name
 from conicfact.cones.face import TOL_ADVICE, Face, face_by_normals
 from conicfact.cones.facets import Facets
 from conicfact.cones.general_inclusion import refutation
-from conicfact.cones.generators import irredundant, moreau_parts, separator
+from conicfact.cones.generators import advice_on_listing, irredundant, moreau_parts, separator
 from conicfact.cones.inclusion import Description
 from conicfact.cones.operations import Image, Intersection, Operation, Sum, with_inverse
 from conicfact.cones.rounding import clearly_negative
@@ -643,9 +643,10 @@ class GeneralCone(Cone):
 
     def _rays(self, clock: Clock) -> Objects:
         """Return `rays()` in Python integers, sorted by their entries."""
-        rays = self._generators(clock)
-        if not self._is_irredundant:
-            rays = irredundant(rays, clock)
+        with advice_on_listing():
+            rays = self._generators(clock)
+            if not self._is_irredundant:
+                rays = irredundant(rays, clock)
         return rays[sorted(range(len(rays)), key=lambda k: rays[k].tolist())]
 
     @property

@@ -10,8 +10,8 @@ tr(BX) = -‖B‖² and B separates. Floats guess which generators P uses, and i
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from conicfact.core.arithmetic.symmetric import Symmetric
 from conicfact.core.arithmetic.types import EPS, Floats, Ints, Objects
 from conicfact.core.inputs.limits import MAX_ENUMERATED_D, MAX_GENERATOR_ENTRIES
 from conicfact.core.lattice.facet_enumeration import normals_and_equations, to_matrices
-from conicfact.core.runtime.clock import Clock
+from conicfact.core.runtime.clock import Clock, OutOfTime
 from conicfact.errors import InputError, UndecidedError
 from conicfact.factoring.columns.least_squares import nonnegative_fit
 from conicfact.factoring.upper.exact_weights import Fit, add_row, without_negatives
@@ -44,6 +44,18 @@ def require_few_generators(count: float, d: int) -> None:
             f"the cone's {d}×{d} matrices are too many to list: the limit is "
             f"{MAX_GENERATOR_ENTRIES:,} entries, or {MAX_GENERATOR_ENTRIES // d**2:,} matrices"
         )
+
+
+@contextmanager
+def advice_on_listing() -> Iterator[None]:
+    """Say what to try, if a list of rays or facets is not complete in the time."""
+    try:
+        yield
+    except OutOfTime as error:
+        raise OutOfTime(
+            f"{error} before the list was complete. Give a longer time_limit, or try a smaller d "
+            "or a smaller cone. `in`, `depth`, `separate` and `project` need no such list"
+        ) from None
 
 
 def triangles(matrices: Objects) -> Objects:

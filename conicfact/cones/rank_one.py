@@ -17,7 +17,7 @@ import numpy as np
 from conicfact.cones.cone import Cone, DualCone
 from conicfact.cones.face import Face, face_vectors, span_dimension, sum_of_squares
 from conicfact.cones.facets import Facets, list_facets
-from conicfact.cones.generators import require_few_generators
+from conicfact.cones.generators import advice_on_listing, require_few_generators
 from conicfact.cones.projection import fewest_terms_near
 from conicfact.cones.threshold import Threshold, ThresholdBracket, check_route, line_threshold
 from conicfact.core.arithmetic import rational
@@ -82,7 +82,7 @@ class RankOneCone(Cone):
         """
         clock = Clock(check_time(time_limit))
         clock.caption = lambda: f"listing the facets of {self._name}"
-        with clock.watched(progress):
+        with clock.watched(progress), advice_on_listing():
             return self._facets(clock)
 
     def face(self, A: MatrixLike, *, tol: float = 0.0, time_limit: float | None = 60.0) -> Face:

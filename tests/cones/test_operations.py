@@ -229,8 +229,9 @@ def test_the_time_limit_leaves_a_question_undecided(fake_time):
     fake_time.tick = 1.0
     with pytest.raises(cf.UndecidedError):
         (PSD5 + N5).contains(HORN, time_limit=3)
-    with pytest.raises(cf.UndecidedError):
-        (Z5 + N5).facets(time_limit=3)
+    for listing in ((Z5 + N5).rays, (Z5 + N5).facets, cf.VectorCone(box(4, 1)[1:]).dual.rays):
+        with pytest.raises(cf.UndecidedError, match="3 s was reached.*Give a longer time_limit"):
+            listing(time_limit=3)
 
 
 def doubled(cone, times):
