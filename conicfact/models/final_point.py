@@ -14,7 +14,8 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from conicfact.core.arithmetic.types import EPS, Floats
+from conicfact.core.arithmetic.svec import smat
+from conicfact.core.arithmetic.types import EPS, Floats, Ints
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import UndecidedError
@@ -25,6 +26,7 @@ from conicfact.models.membership import Membership, VectorSum
 from conicfact.models.requirements import ModelCone, Requirement
 
 _SHARES = (1e-15, 1e-13, 1e-11, 1e-9, ACCURACY / 10)  # of the diagonal, tried in turn
+_MEMBERS_SHARE = 1e-11  # tried first for a member, since a sum or an image of it is rounded again
 _SECONDS_PER_TEST = 1.0
 
 
@@ -37,6 +39,13 @@ def moved_into_cones(
         if isinstance(requirement.given, cp.Variable):
             by_variable.setdefault(requirement.given, []).append(place)
 
+    # An inner link comes later in the list than an outer one, and must be closed first.
+    links = [
+        (place, variable)
+        for place, requirement in enumerate(requirements)
+        if (variable := requirement.linked_variable) is not None and variable not in by_variable
+    ][::-1]
+
     for places in by_variable.values():
         assert evidence.point is not None
         cones = [requirements[place].cone for place in places]
@@ -48,7 +57,7 @@ def moved_into_cones(
         X = np.zeros((cones[0].d, cones[0].d))
         X[i, j] = X[j, i] = evidence.point.x[entries.col]
 
-        for inside in _matrices_inside(X, cones, memberships):
+        for inside in _matrices_inside(X, cones, memberships, with_margin=bool(links)):
             x = evidence.point.x.copy()
             x[entries.col] = inside[i, j]
             moved = replace(evidence, point=replace(evidence.point, x=x))
@@ -60,7 +69,30 @@ def moved_into_cones(
         for cone, membership in zip(cones, memberships, strict=True):
             if membership is not None and cone._surrounds_identity:
                 cone._remember(membership)
+
+    for place, variable in links:
+        evidence = _with_link_closed(model, place, variable, evidence)
     return evidence
+
+
+def _with_link_closed(
+    model: CompiledModel, place: int, variable: cp.Variable, evidence: Evidence
+) -> Evidence:
+    """Set a variable to the point that its cone's members make, if the claims allow that."""
+    assert evidence.point is not None
+    x = evidence.point.x.copy()
+    columns = _columns_of(model, variable)
+    x[columns] = 0
+    x[columns] = -smat(model.expressions[place] @ x, len(columns))
+    moved = replace(evidence, point=replace(evidence.point, x=x))
+    return moved if _supports_the_same(moved, evidence) else evidence
+
+
+def _columns_of(model: CompiledModel, variable: cp.Variable) -> Ints:
+    """Return the place in x of each entry of a variable, as its value at x = (0, 1, 2, …)."""
+    rows, columns = model.program.A.shape
+    numbered = model.to_cvxpy(np.arange(columns, dtype=float), np.zeros(rows))
+    return np.reshape(numbered.primal_vars[variable.id], variable.shape).astype(int)
 
 
 def _supports_the_same(moved: Evidence, evidence: Evidence) -> bool:
@@ -74,9 +106,9 @@ def _supports_the_same(moved: Evidence, evidence: Evidence) -> bool:
 
 
 def _matrices_inside(
-    X: Floats, cones: list[ModelCone], memberships: list[Membership | None]
+    X: Floats, cones: list[ModelCone], memberships: list[Membership | None], with_margin: bool
 ) -> Iterator[Floats]:
-    """Yield matrices near X that are in all the cones, the nearest first."""
+    """Yield matrices near X that are in all the cones, the nearest first unless `with_margin`."""
     for cone, membership in zip(cones, memberships, strict=True):
         if isinstance(membership, VectorSum) and not cone._surrounds_identity:
             X = membership.matrix  # these sums may fill no more than a subspace
@@ -91,7 +123,8 @@ def _matrices_inside(
     written_out = [cone for cone, own in zip(cones, memberships, strict=True) if own is None]
     # A share of X's own diagonal follows its units. K(c) needs a multiple of I instead.
     diagonals = (np.diag(np.abs(X.diagonal())), np.abs(X).max() * np.eye(len(X)))
-    for share in (0.0, *_SHARES):
+    margin = [_MEMBERS_SHARE] if with_margin and written_out == cones else []
+    for share in (*margin, 0.0, *_SHARES):
         for diagonal in diagonals[: 2 if share > 0 else 1]:
             if all(_contains(cone, X + share * diagonal) for cone in written_out):
                 yield X + share * diagonal

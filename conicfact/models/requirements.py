@@ -128,6 +128,17 @@ class Requirement:
     cone: ModelCone
     written: Sequence[cp.Constraint] = ()  # the cone's constraints, if the caller holds a copy
 
+    @property
+    def linked_variable(self) -> cp.Variable | None:
+        """The variable X, if this is a link that sets X - point to zero."""
+        if not isinstance(self.cone, ZeroCone):
+            return None
+        first, *others = self.given.args
+        if not isinstance(first, cp.Variable) or len(others) > 1:
+            return None
+        has_every_entry = not (first.attributes["diag"] or first.attributes["sparsity"])
+        return first if has_every_entry and first.attributes["bounds"] is None else None
+
     def take_values(
         self,
         symmetry: Sequence[cp.Constraint],

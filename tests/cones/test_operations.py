@@ -273,3 +273,16 @@ def test_depth_forgives_the_rounding_that_membership_does():
     cone = (PSD2 & N2).transformed(np.diag([1, 2]))
     assert X in cone
     assert cone.depth(X) == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("attributes", [{}, {"symmetric": True}, {"PSD": True}], ids=str)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_solved_variable_is_in_its_cone(seed, attributes):
+    rng = np.random.default_rng(seed)
+    cone = cf.ScaledDominantCone(3).transformed(rng.normal(size=(3, 3)))
+    X = cp.Variable((3, 3), **attributes)
+    cost = rng.normal(size=(3, 3))
+    constraints = [cp.trace(X) == 1, cp.norm(X, "fro") <= 3, *cone.constraints(X)]
+    problem = cp.Problem(cp.Minimize(cp.trace((cost + cost.T) @ X)), constraints)
+    assert cf.solve(problem).status == "optimal"
+    assert X.value in cone
