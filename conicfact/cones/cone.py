@@ -369,7 +369,7 @@ class Cone(ABC):
         if self._is_semidefinite:  # every invertible U maps it onto itself
             return self
         image = Image.of(self, U, inverse)
-        return cast(Cone, image.members[0]) if image.changes_nothing else CombinedCone(image)
+        return cast(Cone, image.member) if image.changes_nothing else CombinedCone(image)
 
     def witness(self, outer: Cone, *, time_limit: float | None = 60.0) -> Numbers | None:
         """Return a matrix of this cone that is outside another, or None if `self <= outer`.

@@ -111,7 +111,7 @@ class _Comparison:
         preimage = outer._image(image.inverse, image.U)
         if isinstance(preimage._operation, Image):
             raise UndecidedError
-        found = self.decide(image.members[0], preimage)
+        found = self.decide(image.member, preimage)
         if found is None:
             return None
         return lambda: rational.lowest_terms(congruent(image.U, found()))
@@ -138,6 +138,6 @@ def _members(cone: Member, kind: type[Operation]) -> list[Member]:
     if isinstance(operation, kind):
         return list(operation.members)
     if isinstance(operation, Image):
-        members = _members(operation.members[0], kind)
+        members = _members(operation.member, kind)
         return [member._image(operation.U, operation.inverse) for member in members]
     raise UndecidedError

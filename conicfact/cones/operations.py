@@ -14,9 +14,9 @@ limit that is no sum has neither proof.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeVar
@@ -26,7 +26,7 @@ import numpy as np
 from conicfact._pickling import stable_name
 from conicfact.cones.generators import dual_generators, primitive, require_few_generators
 from conicfact.cones.inclusion import Description
-from conicfact.cones.rounding import allowance, entry_sizes
+from conicfact.cones.rounding import allowance, clearly_negative, entry_sizes, with_allowance
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.symmetric import Symmetric, is_whole
 from conicfact.core.arithmetic.types import (
@@ -316,7 +316,7 @@ class Image(Operation):
     def of(cls, cone: Member, U: Objects, inverse: Objects) -> Image:
         """Map a cone, so that an image of an image has one level."""
         if isinstance(first := cone._operation, Image):
-            cone = first.members[0]
+            cone = first.member
             U = rational.lowest_terms(rational.product(U, first.U))
             inverse = rational.lowest_terms(rational.product(first.inverse, inverse))
         return cls((cone,), U, inverse)
@@ -330,17 +330,22 @@ class Image(Operation):
         return hash(self.members)
 
     @property
+    def member(self) -> Member:
+        """The cone that is mapped."""
+        return self.members[0]
+
+    @property
     def changes_nothing(self) -> bool:
         """Whether U is ±I."""
         return np.array_equal(self.U, self.U[0, 0] * np.eye(self.d, dtype=int).astype(object))
 
     def written(self, name: Callable[[Member], str]) -> str:
         """Leave U out, since it may be long."""
-        return f"{self._bracketed(self.members[0], name)}.transformed(…)"
+        return f"{self._bracketed(self.member, name)}.transformed(…)"
 
     def dual(self) -> Image:
         """Since tr(B·UYUᵀ) = tr(UᵀBU·Y), B is in the dual when UᵀBU is in the member's."""
-        return Image((self.members[0].dual,), self.inverse.T, self.U.T)
+        return Image((self.member.dual,), self.inverse.T, self.U.T)
 
     @property
     def surrounds_identity(self) -> bool:
@@ -350,12 +355,12 @@ class Image(Operation):
     @property
     def generator_count(self) -> float:
         """The member's count."""
-        return self.members[0]._generator_count
+        return self.member._generator_count
 
     def generators(self, clock: Clock) -> Objects:
         """Map the member's list."""
         images = []
-        for G in self.members[0]._generators(clock):
+        for G in self.member._generators(clock):
             clock.check()
             images.append(congruent(self.U, G))
         return primitive(images, self.d)
@@ -376,37 +381,40 @@ class Image(Operation):
         return symmetric_wrap(U @ Y @ U.T), [Y]
 
     def is_plainly_inside(self, matrix: Symmetric, clock: Clock) -> bool:
-        """Ask the member about the preimage."""
-        return self.members[0]._is_plainly_inside(self._preimage(matrix, clock), clock)
+        """Ask the member about each preimage."""
+        return any(self.member._is_plainly_inside(Y, clock) for Y in self._preimages(matrix))
 
     def separator(self, cone: ModelCone, matrix: Symmetric, clock: Clock) -> Objects | None:
         """If B separates U⁻¹XU⁻ᵀ from the member, then U⁻ᵀBU⁻¹ separates X from the image."""
-        B = self.members[0]._integer_separator(self._preimage(matrix, clock), clock)
-        if B is None:
-            return None
-        B = congruent(self.inverse.T, B)
-        if matrix.pairing(B) < 0:
-            return B
-        # It separates only the matrix that was asked about, which is not quite X.
-        return self.separator(cone, replace(matrix, exact=True), clock)
+        for Y in self._preimages(matrix):
+            B = self.member._integer_separator(Y, clock)
+            if B is None:
+                return None
+            B = congruent(self.inverse.T, B)
+            if clearly_negative(B[None], matrix):
+                break
+        return B
 
-    def _preimage(self, matrix: Symmetric, clock: Clock) -> Symmetric:
-        """Return a multiple of Y = U⁻¹XU⁻ᵀ. For floats, add a diagonal D to cover their rounding.
+    def _preimages(self, matrix: Symmetric) -> Iterator[Symmetric]:
+        """Yield multiples of U⁻¹XU⁻ᵀ for a few matrices within rounding of X, and last for X.
 
-        The result is meant exactly. The member must not forgive an error, which U could magnify.
+        Each is meant exactly. The member must not forgive an error, which U could magnify.
         """
-        X, room = rational.over_one_denominator(np.array([matrix.entries, allowance(matrix)]))[0]
+        X, room = with_allowance(matrix)
         Y = congruent(self.inverse, X)
         if room.all():  # not for an exact X, nor where the allowance has underflowed
-            # D follows the errors in Y, if that leads into the member. K(c) may need I instead.
-            D = np.diag(congruent(np.abs(self.inverse), room).diagonal())
-            if not self.members[0]._is_plainly_inside(Symmetric.along(D), clock):
-                D = D.max() * np.eye(self.d, dtype=int).astype(object)
-            # Divide D until UDUᵀ is within the allowance of X.
-            factor = self.U[0] @ self.inverse[:, 0]  # U times `inverse` is this multiple of I
-            divisor = (np.abs(congruent(self.U, D)) // (factor**2 * room)).max() + 1
-            Y = divisor * Y + D
-        return Symmetric.along(Y)
+            errors = congruent(np.abs(self.inverse), room)  # a bound on those of Y
+            diagonal = np.diag(errors.diagonal())
+            # The first step leads into most cones. N needs the second, and K(c) the third.
+            for step in (diagonal, diagonal + errors, errors.max() * np.eye(self.d, dtype=object)):
+                yield self._moved(Y, step, room)
+        yield Symmetric.along(Y)
+
+    def _moved(self, Y: Objects, step: Objects, room: Objects) -> Symmetric:
+        """Return a multiple of Y + step/n, for the least n that moves X by no more than `room`."""
+        factor = self.U[0] @ self.inverse[:, 0]  # U times `inverse` is this multiple of I
+        n = (np.abs(congruent(self.U, step)) // (factor**2 * room)).max() + 1
+        return Symmetric.along(n * Y + step)
 
 
 def first_found(ask: Callable[[_Item], _Found | None], items: Iterable[_Item]) -> _Found | None:

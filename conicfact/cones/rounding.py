@@ -37,8 +37,14 @@ def allowance(matrix: Symmetric) -> Floats:
     return forgiven_share(matrix) * entry_sizes(matrix)
 
 
+def with_allowance(matrix: Symmetric) -> tuple[Objects, Objects]:
+    """Return X and its allowance in integers, both times the same positive number."""
+    (X, room), _ = rational.over_one_denominator(np.array([matrix.entries, allowance(matrix)]))
+    return X, room
+
+
 def clearly_negative(forms: Objects, matrix: Symmetric) -> list[int]:
     """List which of some integer matrices B have tr(BX) < 0 for every X within the allowance."""
-    X, room = rational.over_one_denominator(np.array([matrix.entries, allowance(matrix)]))[0]
+    X, room = with_allowance(matrix)
     largest_values = (forms * X + np.abs(forms) * room).sum(axis=(1, 2))
     return np.flatnonzero(largest_values < 0).tolist()

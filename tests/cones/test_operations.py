@@ -69,6 +69,7 @@ def test_an_image_forgives_the_rounding_of_a_boundary_point(seed):
     for member, Y in [
         (cf.ScaledDominantCone(3), np.array([[1, 2, 0], [2, 4, 0], [0, 0, 0]])),
         (cf.IntegerCone(3, 1).dual, np.array([[2, 1, 0], [1, 0, 0], [0, 0, 0]])),
+        (cf.SemidefiniteCone(3) & cf.NonnegativeCone(3), np.diag([1, 0, 0])),
         (cf.ConditionCone(3, 1.5), np.diag([2, 2, 3])),
         (cf.ConditionCone(3, 4).dual, np.diag([4, -1, 0])),
     ]:
