@@ -26,7 +26,7 @@ from conicfact.models.membership import Membership, VectorSum
 from conicfact.models.requirements import ModelCone, Requirement
 
 _SHARES = (1e-15, 1e-13, 1e-11, 1e-9, ACCURACY / 10)  # of the diagonal, tried in turn
-_MEMBERS_SHARE = 1e-11  # tried first for a member, since a sum or an image of it is rounded again
+_MARGIN = 1e-11  # of the largest entry: for a member, since a sum or an image is rounded again
 _SECONDS_PER_TEST = 1.0
 
 
@@ -123,8 +123,11 @@ def _matrices_inside(
     written_out = [cone for cone, own in zip(cones, memberships, strict=True) if own is None]
     # A share of X's own diagonal follows its units. K(c) needs a multiple of I instead.
     diagonals = (np.diag(np.abs(X.diagonal())), np.abs(X).max() * np.eye(len(X)))
-    margin = [_MEMBERS_SHARE] if with_margin and written_out == cones else []
-    for share in (*margin, 0.0, *_SHARES):
+    if with_margin and written_out == cones:
+        deeper = X + _MARGIN * diagonals[1]
+        if all(_contains(cone, deeper) for cone in cones):
+            yield deeper
+    for share in (0.0, *_SHARES):
         for diagonal in diagonals[: 2 if share > 0 else 1]:
             if all(_contains(cone, X + share * diagonal) for cone in written_out):
                 yield X + share * diagonal
