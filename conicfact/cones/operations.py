@@ -26,7 +26,7 @@ import numpy as np
 from conicfact._pickling import stable_name
 from conicfact.cones.generators import dual_generators, primitive, require_few_generators
 from conicfact.cones.inclusion import Description
-from conicfact.cones.rounding import allowance, clearly_negative, entry_sizes, with_allowance
+from conicfact.cones.rounding import allowance, clearly_negative, row_sizes, with_allowance
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.symmetric import Symmetric, is_whole
 from conicfact.core.arithmetic.types import (
@@ -247,7 +247,7 @@ class Sum(_Infix):
     def _diagonal_inside(self, matrix: Symmetric, clock: Clock) -> Floats | None:
         """Return the diagonal of a positive diagonal matrix of the cone, of about the size of X."""
         # The first follows the units of X. K(c) may hold only the second.
-        sizes = entry_sizes(matrix).diagonal()
+        sizes = row_sizes(matrix)
         for diagonal in (sizes, np.full(self.d, sizes.max())):
             D = np.diag(diagonal)
             if self.is_plainly_inside(Symmetric(D, D, exact=True), clock):

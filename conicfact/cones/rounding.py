@@ -14,6 +14,7 @@ from conicfact.core.arithmetic.types import EPS, Floats, Objects
 from conicfact.core.inputs.limits import ROUNDINGS_PER_ROW
 
 _SMALLEST = float(np.finfo(float).tiny)
+_EQUILIBRATION_ROUNDS = 12  # each halves the logarithm of the error
 
 
 def entry_sizes(matrix: Symmetric) -> Floats:
@@ -25,6 +26,18 @@ def entry_sizes(matrix: Symmetric) -> Floats:
     # A zero in a row with no size shows no unit. In floats, almost nothing may be forgiven there.
     least = sizes[sizes > 0].min() * (1 if matrix.exact else EPS)
     return np.where(sizes > 0, sizes, max(least, _SMALLEST))
+
+
+def row_sizes(matrix: Symmetric) -> Floats:
+    """Return sizes sᵢ for which the largest |Xᵢⱼ|/√(sᵢsⱼ) in each row is about 1.
+
+    For a semidefinite X that is its diagonal. This is Ruiz's equilibration.
+    """
+    sizes = entry_sizes(matrix)
+    roots = np.sqrt(sizes.max(axis=1))
+    for _ in range(_EQUILIBRATION_ROUNDS):
+        roots *= np.sqrt((sizes / roots / roots[:, None]).max(axis=1))
+    return roots**2
 
 
 def forgiven_share(matrix: Symmetric) -> float:

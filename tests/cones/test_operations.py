@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from oracles import box, fractions
 
 import conicfact as cf
+from conicfact.cones.rounding import row_sizes
+from conicfact.core.inputs.matrices import as_symmetric
 
 I5 = np.eye(5, dtype=int)
 CYCLE = np.roll(I5, 1, axis=0) + np.roll(I5, -1, axis=0)
@@ -287,3 +289,10 @@ def test_a_solved_variable_is_in_its_cone(seed, attributes):
     problem = cp.Problem(cp.Minimize(cp.trace((cost + cost.T) @ X)), constraints)
     assert cf.solve(problem).status == "optimal"
     assert X.value in cone
+
+
+@pytest.mark.parametrize("tiny", [0, 1e-14])
+def test_a_tiny_diagonal_does_not_hide_a_clear_answer(tiny):
+    X = np.array([[1.1, 2, -2], [2, tiny, 3], [-2, 3, tiny]])
+    assert np.allclose(row_sizes(as_symmetric(X)), [4 / 3, 3, 3], rtol=0.5)
+    assert X not in cf.NonnegativeCone(3) + cf.ConditionCone(3, 3)
