@@ -122,10 +122,11 @@ def separator_by_proof(
 def separator_by_depth(
     cone: ModelCone, matrix: Symmetric, inward: Floats, clock: Clock
 ) -> Objects | None:
-    """Do the same, given the diagonal of a matrix D that is in the cone. Forgive rounding.
+    """Return a separator or None, from the largest t with X - tD in the cone. Forgive rounding.
 
-    This asks for the largest t with X - tD in the cone. Near a curved boundary that decides much
-    closer cases, because a solver finds an optimum more accurately than a point of a thin set.
+    D is a diagonal matrix of the cone, and `inward` is its diagonal. So X is inside if t ≥ 0.
+    Near a curved boundary this decides much closer cases than `separator_by_proof`, because a
+    solver finds an optimum more accurately than a point of a thin set.
     """
     X, scale, _ = _exact_multiple(matrix)
     D = exact_constant(np.diag(rational.each(Fraction, inward) * scale))
@@ -203,7 +204,9 @@ def _solve(
 ) -> Solution:
     requirements = check_requirements(problem, [(expr, cone)])
     if exact:
-        requirements = [replace(own, cone=own.cone._with_exact_numbers()) for own in requirements]
+        requirements = [
+            replace(each, cone=each.cone._with_exact_numbers()) for each in requirements
+        ]
     return solve_model(problem, requirements, solver, 0, clock, exact=exact)
 
 

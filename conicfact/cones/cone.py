@@ -517,7 +517,7 @@ class Cone(ABC):
         return None if B is None else rational.integer_multiple(B)
 
     def _is_plainly_inside(self, matrix: Symmetric, clock: Clock) -> bool:
-        """Try to show, without a model of other cones, that X is inside. False shows nothing."""
+        """Try to show that X is inside, with no model for a sum. False shows nothing."""
         with suppress(UndecidedError):
             return self._contains(matrix, clock)
         return False
@@ -570,7 +570,8 @@ class ClosedFormCone(Cone):
 class GeneralCone(Cone):
     """A cone that need not lie in PSD or hold it. It may hold lines, and have no interior.
 
-    If it or its dual `_is_listed`, the exact methods of `generators.py` answer for both.
+    The methods here are for a polyhedral one. They need a list of its generators, or else of its
+    dual's, which are its inequalities. `generators.py` has the exact arithmetic.
     """
 
     dual: GeneralCone
@@ -694,7 +695,10 @@ class GeneralCone(Cone):
 
 @stable_name
 class CombinedCone(GeneralCone):
-    """A sum, an intersection or an image of other cones."""
+    """A sum, an intersection or an image of other cones.
+
+    With `_has_list`, it answers as any `GeneralCone`. Without, it asks its operation or a model.
+    """
 
     _operation: Operation
 
@@ -767,7 +771,7 @@ class CombinedCone(GeneralCone):
         B = self._operation.separator(self, matrix, clock)
         if B is None or clearly_negative(B[None], matrix):
             return B
-        # The floats are outside, but rounding may be all that put them there.
+        # X is outside as it is stored, but a matrix within its rounding may be inside.
         with suppress(UndecidedError, InputError):  # the latter, for a model past its limit
             return separator_by_proof(self, matrix, clock, forgiving=True)
         return B

@@ -3,6 +3,9 @@
 Each rule looks at how the inner cone is made. Taking duals reverses an inclusion, so the same rule
 on `outer.dual <= inner.dual` looks at the outer cone. A rule that does not apply, or that settles
 nothing, raises UndecidedError, and the next is tried. Named cones are left to `inclusion.py`.
+
+A rule returns None if the inclusion holds. If it fails, the rule returns a `Refutation`, which is a
+function that builds a witness. `<=` never calls it, since that can be most of the work.
 """
 
 from __future__ import annotations
@@ -72,7 +75,13 @@ class _Comparison:
 
     def _rules(self) -> Iterator[_Rule]:
         """Yield the rules, the cheapest first."""
-        for rule in (self._by_terms, self._by_preimage, self._by_list, self._by_one, self._by_rays):
+        for rule in (
+            self._by_every_member,
+            self._by_preimage,
+            self._by_rays_at_hand,
+            self._by_one_member,
+            self._by_rays,
+        ):
             yield rule
             yield partial(self._on_duals, rule)
 
@@ -90,11 +99,11 @@ class _Comparison:
 
         return witness
 
-    def _by_terms(self, inner: Member, outer: Member) -> Refutation | None:
+    def _by_every_member(self, inner: Member, outer: Member) -> Refutation | None:
         """A sum lies in a closed convex cone exactly when each of its members does."""
         return first_found(partial(self.decide, outer=outer), _members(inner, Sum))
 
-    def _by_one(self, inner: Member, outer: Member) -> Refutation | None:
+    def _by_one_member(self, inner: Member, outer: Member) -> Refutation | None:
         """An intersection lies in a cone if one member does. Failing that, try each witness."""
         for member in _members(inner, Intersection):
             with suppress(UndecidedError):
@@ -116,7 +125,7 @@ class _Comparison:
             return None
         return lambda: rational.lowest_terms(congruent(image.U, found()))
 
-    def _by_list(self, inner: Member, outer: Member) -> Refutation | None:
+    def _by_rays_at_hand(self, inner: Member, outer: Member) -> Refutation | None:
         """Do as `_by_rays`, but only if the generators need no search."""
         if inner._generator_count == float("inf"):
             raise UndecidedError

@@ -9,6 +9,10 @@ A sum of closed cones need not be closed, and the dual of an intersection is onl
 sum of the duals (Rockafellar, "Convex Analysis", Corollary 16.4.2). So a `Sum` is that closure.
 Terms that add up to X prove it inside, and a matrix of every member's dual proves it outside. A
 limit that is no sum has neither proof.
+
+`CombinedCone` turns an operation into a `Cone`. If it has a short list of generators or of
+inequalities, it answers from that. Otherwise it asks the operation, which asks the members. A
+matrix is *plainly inside* if their answers show it to be inside, with no model of the whole cone.
 """
 
 from __future__ import annotations
@@ -119,12 +123,13 @@ class Operation(ABC):
     @cached_property
     def nesting(self) -> int:
         """The number of levels of operations."""
-        return 1 + max(own._operation.nesting if own._operation else 0 for own in self.members)
+        inner = [member._operation for member in self.members]
+        return 1 + max(operation.nesting if operation else 0 for operation in inner)
 
     @cached_property
     def count(self) -> int:
         """The number of cones, in all the levels, that are not made from others."""
-        return sum(own._operation.count if own._operation else 1 for own in self.members)
+        return sum(member._operation.count if member._operation else 1 for member in self.members)
 
     def summary(self) -> str:
         """Describe a cone that is too long to write out."""
@@ -233,7 +238,10 @@ class Sum(_Infix):
         return False
 
     def separator(self, cone: ModelCone, matrix: Symmetric, clock: Clock) -> Objects | None:
-        """Solve a model for the terms of X, and prove its answer."""
+        """Solve a model for the terms of X, and prove its answer.
+
+        The model for a depth decides closer cases, but it needs a diagonal matrix of the cone.
+        """
         from conicfact.cones.by_model import separator_by_depth, separator_by_proof
 
         if self.is_plainly_inside(matrix, clock):
@@ -246,7 +254,7 @@ class Sum(_Infix):
 
     def _diagonal_inside(self, matrix: Symmetric, clock: Clock) -> Floats | None:
         """Return the diagonal of a positive diagonal matrix of the cone, of about the size of X."""
-        # The first follows the units of X. K(c) may hold only the second.
+        # The first diagonal follows the units of X. K(c) may hold only the second, a multiple of I.
         sizes = row_sizes(matrix)
         for diagonal in (sizes, np.full(self.d, sizes.max())):
             D = np.diag(diagonal)
@@ -290,14 +298,14 @@ class Intersection(_Infix):
 
     def separator(self, cone: ModelCone, matrix: Symmetric, clock: Clock) -> Objects | None:
         """Take any member's separator, since its dual lies in the dual of the intersection."""
-        lifted = matrix.shifted(allowance(matrix).diagonal())
+        # Z(m)* forgives no rounding. So a member also passes if it holds X with a larger diagonal.
+        raised = matrix.shifted(allowance(matrix).diagonal())
 
         def ask(place: int) -> Objects | None:
             member = self.members[place]
             with clock.spending(1 / (len(self.members) - place)):
                 B = member._integer_separator(matrix, clock)
-                # Z(m)* forgives no rounding by itself, but it does as a member.
-                if B is None or (not matrix.exact and member._is_plainly_inside(lifted, clock)):
+                if B is None or (not matrix.exact and member._is_plainly_inside(raised, clock)):
                     return None
             return B
 

@@ -296,3 +296,10 @@ def test_a_tiny_diagonal_does_not_hide_a_clear_answer(tiny):
     X = np.array([[1.1, 2, -2], [2, tiny, 3], [-2, 3, tiny]])
     assert np.allclose(row_sizes(as_symmetric(X)), [4 / 3, 3, 3], rtol=0.5)
     assert X not in cf.NonnegativeCone(3) + cf.ConditionCone(3, 3)
+
+
+def test_an_intersection_forgives_what_a_member_does_not():
+    X = [[1, 1 + 1e-15], [1 + 1e-15, 1]]
+    Z = cf.IntegerCone(2, 1)
+    assert X not in Z.dual
+    assert X in Z.dual & N2 and X in Z.dual & cf.ScaledDominantCone(2).dual
