@@ -55,8 +55,11 @@ class _Comparison:
 
     def decide(self, inner: Member, outer: Member) -> Refutation | None:
         """Try the rules in turn."""
-        if inner is outer or not (inner._is_general or outer._is_general):
+        if not (inner._is_general or outer._is_general):
             return inclusion.refutation(inner, outer, self._clock)
+        # `==` is not asked of an operation, since it may have to compare cvxpy parameters.
+        if inner is outer or (inner._operation is None and inner == outer):
+            return None
         key = id(inner), id(outer)
         if key not in self._asked:
             self._asked[key] = inner, outer

@@ -94,3 +94,9 @@ def test_a_witness_past_the_range_of_floats_can_be_asked_about():
     assert X.tolist() == [[(a + 1) ** 2, 0], [0, -(a**2)]]
     assert X in inner and X not in outer
     assert outer.separate(X) is not None and inner.face(X).dimension == 1
+
+
+def test_equal_members_need_no_list_of_rays():
+    d = 100
+    inner = cf.DominantCone(d) + cf.NonnegativeCone(d)
+    assert inner <= cf.SemidefiniteCone(d) + cf.NonnegativeCone(d)
