@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, cast, runtime_checkable
 
 import cvxpy as cp
 import numpy as np
@@ -26,6 +26,9 @@ from conicfact.errors import InputError
 from conicfact.models.cone_program import ConeRows
 from conicfact.models.membership import Membership
 from conicfact.paper.cone_constraints import ConeConstraints, equal_to
+
+if TYPE_CHECKING:
+    from cvxpy.atoms.atom import Atom
 
 # Compiling cannot be interrupted. At these sizes it takes about a second.
 MAX_MODEL_D = 500
@@ -133,7 +136,7 @@ class Requirement:
         """The variable X, if this is a link that sets X - point to zero."""
         if not isinstance(self.cone, ZeroCone):
             return None
-        first, *others = self.given.args
+        first, *others = cast("Atom", self.given).args
         if not isinstance(first, cp.Variable) or len(others) > 1:
             return None
         has_every_entry = not (first.attributes["diag"] or first.attributes["sparsity"])
