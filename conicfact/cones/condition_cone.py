@@ -17,7 +17,7 @@ from conicfact._pickling import stable_name
 from conicfact.cones.cone import Cone, DualCone, is_expression
 from conicfact.core.arithmetic import rational, spectrum
 from conicfact.core.arithmetic.symmetric import Symmetric, blocks
-from conicfact.core.arithmetic.types import EPS, Floats, MatrixLike, Numbers
+from conicfact.core.arithmetic.types import EPS, Floats, MatrixLike, Numbers, Objects
 from conicfact.core.hints import Expression
 from conicfact.core.inputs.limits import check_c, check_d, plain
 from conicfact.core.inputs.matrices import as_symmetric
@@ -125,9 +125,9 @@ class ConditionCone(Cone):
         Y = c * rational.projector(u[:, None]) - rational.projector(v[:, None])
         return _checked_separator(matrix, Y)
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
         c = present_value(self.c)
-        least, most = np.linalg.eigvalsh(values)[[0, -1]].tolist()
+        least, most = np.linalg.eigvalsh(matrix.values)[[0, -1]].tolist()
         if c > 1:
             return condition_depth(least, most, c)
         # K(1) holds only the multiples of I.
@@ -142,6 +142,11 @@ class ConditionCone(Cone):
     @property
     def _typed_numbers(self) -> tuple[Fraction, ...]:
         return (self.c,) if isinstance(self.c, Fraction) else ()
+
+    def _with_exact_numbers(self) -> ConditionCone:
+        from conicfact.models.exact.constants import exact_constant
+
+        return ConditionCone(self.d, exact_constant(present_value(self.c)))
 
     def _constraints(self, expr: Expression) -> ConeConstraints:
         above_floor, below_ceiling = in_condition_cone(expr, for_cvxpy(self.c))
@@ -216,24 +221,33 @@ class ConditionDual(DualCone):
         return spectrum.ratio_at_least(matrix.integers[0], c)
 
     def _separate(self, matrix: Symmetric, clock: Clock) -> Numbers | None:
+        return None if self._contains(matrix, clock) else self._worst_matrix(matrix, shift=0)
+
+    def _integer_separator(self, matrix: Symmetric, clock: Clock) -> Objects | None:
         if self._contains(matrix, clock):
             return None
+        # Rounding may put the worst matrix outside K(c). Adding I lowers κ, by less as c nears 1.
+        c = float(present_value(self.c))
+        shift = _SAFE_SHIFT * self.d * c / min(c - 1, 1) if c > 1 else 0
+        return rational.integer_multiple(self._worst_matrix(matrix, shift))
 
-        # Step 2's worst matrix separates. Some eigenvalue is negative, even if floats hide that.
+    def _worst_matrix(self, matrix: Symmetric, shift: float) -> Numbers:
+        """Separate by Step 2's worst matrix: in floats and plus shift·I, or else exactly."""
+        # Some eigenvalue is negative, even if floats hide that.
         c = present_value(self.c)
         eigenvalues, vectors = np.linalg.eigh(matrix.normalized()[0].values)
         negative_count = max(int(np.count_nonzero(eigenvalues < 0)), 1)
         U = vectors[:, :negative_count]
         A = worst_matrix(U @ U.T, float(c))
-        A = (A + A.T) / 2
+        A = (A + A.T) / 2 + shift * np.eye(self.d)
         if c < _LARGEST_FLOAT_C and _separates(matrix, A):
             return A
 
         _require_exact_size(matrix)
         return _checked_separator(matrix, worst_matrix(rational.projector(U), c))
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
-        return dual_depth(np.linalg.eigvalsh(values), float(present_value(self.c)))
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
+        return dual_depth(np.linalg.eigvalsh(matrix.values), float(present_value(self.c)))
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         # Moreau: X is its projection on the dual cone, minus that of -X on the cone.
@@ -252,6 +266,9 @@ class ConditionDual(DualCone):
     @property
     def _typed_numbers(self) -> tuple[Fraction, ...]:
         return (self.c,) if isinstance(self.c, Fraction) else ()
+
+    def _with_exact_numbers(self) -> Cone:
+        return self.dual._with_exact_numbers().dual
 
     def _constraints(self, expr: Expression) -> ConeConstraints:
         semidefinite, traces = in_condition_dual(expr, for_cvxpy(self.c))

@@ -15,8 +15,8 @@ import numpy as np
 from conicfact._pickling import stable_name
 from conicfact.cones.inclusion import has_stencil
 from conicfact.cones.integer_cone import first_square
-from conicfact.cones.polyhedral import PolyhedralCone, PolyhedralDual
 from conicfact.cones.projection import nearest_on, separator_on
+from conicfact.cones.rank_one import RankOneCone, RankOneDual
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.spectrum import floats_if_lossless
 from conicfact.core.arithmetic.symmetric import Symmetric
@@ -37,7 +37,7 @@ _ROWS_NOT_COLUMNS = (
 
 
 @stable_name
-class VectorCone(PolyhedralCone):
+class VectorCone(RankOneCone):
     """{Σ αᵢzᵢzᵢᵀ : αᵢ ≥ 0} over any integer vectors zᵢ.
 
     It covers other stencils, and boxes with their own bound for each coordinate.
@@ -124,7 +124,7 @@ class VectorCone(PolyhedralCone):
 
 
 @stable_name
-class VectorDual(PolyhedralDual):
+class VectorDual(RankOneDual):
     """{B : zᵀBz ≥ 0 for each of a VectorCone's vectors}."""
 
     def __init__(self, cone: VectorCone) -> None:
@@ -135,14 +135,14 @@ class VectorDual(PolyhedralDual):
     def _separate(self, matrix: Symmetric, clock: Clock) -> Numbers | None:
         return first_square(below(matrix.integers[0], self._vectors))
 
-    def _depth(self, values: Floats, clock: Clock) -> float:
-        return least_form_value(self._vectors, values)
+    def _depth(self, matrix: Symmetric, clock: Clock) -> float:
+        return least_form_value(self._vectors, matrix.values)
 
     def _project(self, matrix: Symmetric, clock: Clock) -> Floats:
         # Moreau: X is its projection on the dual cone, minus that of -X on the cone.
         point = matrix.values + nearest_on(-matrix.values, self._vectors, clock)
         # This cone forgives no rounding, so add just enough of I that the point is inside.
-        shortfall = max(-self._depth(point, clock), 0)
+        shortfall = max(-least_form_value(self._vectors, point), 0)
         rounding = _PROJECTION_ERROR * self.d * np.linalg.norm(matrix.values)
         return point + (rounding + shortfall) * np.eye(self.d)
 

@@ -309,7 +309,7 @@ class _Marked:
             i, j = np.triu_indices(self.d, 1)
             store_value(symmetry.dual_variables[0], None if duals is None else duals[j, i])
         if self.stand_in is not None:
-            requirement.take_values((), self._written, self.stand_in)
+            requirement.take_values(self._written, self.stand_in)
         elif self.is_plain_psd and requirement.written:
             store_value(requirement.written[0].dual_variables[0], B)
 

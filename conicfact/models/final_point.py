@@ -14,6 +14,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from conicfact.core.arithmetic.svec import smat
 from conicfact.core.arithmetic.types import EPS, Floats
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.runtime.clock import Clock
@@ -25,6 +26,7 @@ from conicfact.models.membership import Membership, VectorSum
 from conicfact.models.requirements import ModelCone, Requirement
 
 _SHARES = (1e-15, 1e-13, 1e-11, 1e-9, ACCURACY / 10)  # of the diagonal, tried in turn
+_MARGIN = 1e-11  # of the largest entry: for a member, since a sum or an image is rounded again
 _SECONDS_PER_TEST = 1.0
 
 
@@ -37,18 +39,35 @@ def moved_into_cones(
         if isinstance(requirement.given, cp.Variable):
             by_variable.setdefault(requirement.given, []).append(place)
 
-    variables = [_Variable(model, requirements, places) for places in by_variable.values()]
+    # An inner link comes later in the list than an outer one, and must be closed first.
+    links = [
+        (place, variable)
+        for place, requirement in enumerate(requirements)
+        if (variable := requirement.linked_variable) is not None and variable not in by_variable
+    ][::-1]
+
+    variables = [
+        _Variable(model, requirements, places, with_margin=bool(links))
+        for places in by_variable.values()
+    ]
     for variable in variables:
         variable.remember_memberships(evidence)
-    return _moved(variables, evidence) if variables else evidence
+    if variables:
+        evidence = _moved(variables, evidence)
+    return _with_links_closed(model, links, evidence) if links else evidence
 
 
 class _Variable:
     """A matrix variable, and the cones that it is required to be in."""
 
     def __init__(
-        self, model: CompiledModel, requirements: Sequence[Requirement], places: list[int]
+        self,
+        model: CompiledModel,
+        requirements: Sequence[Requirement],
+        places: list[int],
+        with_margin: bool,
     ) -> None:
+        self.with_margin = with_margin
         self.places = places
         self.cones = [requirements[place].cone for place in places]
         # Each row of the expression is one entry of X, which one or two columns hold.
@@ -62,7 +81,7 @@ class _Variable:
         X = np.zeros((self.cones[0].d, self.cones[0].d))
         X[self._i, self._j] = X[self._j, self._i] = evidence.point.x[self.columns]
         memberships = [evidence.membership_at_point(place) for place in self.places]
-        for inside in _matrices_inside(X, self.cones, memberships):
+        for inside in _matrices_inside(X, self.cones, memberships, self.with_margin):
             yield inside[self._i, self._j]
 
     def remember_memberships(self, evidence: Evidence) -> None:
@@ -95,6 +114,22 @@ def _moved(variables: Sequence[_Variable], evidence: Evidence) -> Evidence:
     return _moved(variables[half:], _moved(variables[:half], evidence))
 
 
+def _with_links_closed(
+    model: CompiledModel, links: Sequence[tuple[int, cp.Variable]], evidence: Evidence
+) -> Evidence:
+    """Set each variable to the point that its cone's members make, if the claims allow that."""
+    assert evidence.point is not None
+    x = evidence.point.x.copy()
+    # At x = (0, 1, 2, …), each entry of a variable has its own column's number as its value.
+    numbered = model.to_cvxpy(np.arange(len(x), dtype=float), np.zeros(len(model.program.b)))
+    for place, variable in links:
+        columns = np.reshape(numbered.primal_vars[variable.id], variable.shape).astype(int)
+        x[columns] = 0
+        x[columns] = -smat(model.expression(place) @ x, len(columns))
+    moved = replace(evidence, point=replace(evidence.point, x=x))
+    return moved if _supports_the_same(moved, evidence) else evidence
+
+
 def _supports_the_same(moved: Evidence, evidence: Evidence) -> bool:
     before, after = evidence.bracket, moved.bracket
     has_value = math.isfinite(after.value) or moved.verdict == "unbounded"
@@ -106,9 +141,9 @@ def _supports_the_same(moved: Evidence, evidence: Evidence) -> bool:
 
 
 def _matrices_inside(
-    X: Floats, cones: list[ModelCone], memberships: list[Membership | None]
+    X: Floats, cones: list[ModelCone], memberships: list[Membership | None], with_margin: bool
 ) -> Iterator[Floats]:
-    """Yield matrices near X that are in all the cones, the nearest first."""
+    """Yield matrices near X that are in all the cones, the nearest first unless `with_margin`."""
     for cone, membership in zip(cones, memberships, strict=True):
         if isinstance(membership, VectorSum) and not cone._surrounds_identity:
             X = membership.matrix  # these sums may fill no more than a subspace
@@ -123,6 +158,10 @@ def _matrices_inside(
     written_out = [cone for cone, own in zip(cones, memberships, strict=True) if own is None]
     # A share of X's own diagonal follows its units. K(c) needs a multiple of I instead.
     diagonals = (np.diag(np.abs(X.diagonal())), np.abs(X).max() * np.eye(len(X)))
+    if with_margin and written_out == cones:
+        deeper = X + _MARGIN * diagonals[1]
+        if all(_contains(cone, deeper) for cone in cones):
+            yield deeper
     for share in (0.0, *_SHARES):
         for diagonal in diagonals[: 2 if share > 0 else 1]:
             if all(_contains(cone, X + share * diagonal) for cone in written_out):

@@ -135,7 +135,7 @@ class ExactModel:
                 for dual in constraint.dual_variables:
                     store_value(dual, None)
         for requirement, written, stand_in in self._copies:
-            requirement.take_values((), written, stand_in)
+            requirement.take_values(written, stand_in)
 
 
 def _asymmetry(matrix: Objects) -> list[Form]:
