@@ -53,6 +53,10 @@ _SCS_TOLERANCE = 1e-9
 # that underflow, and it would then print a panic.
 _MOST_CLARABEL_STEPS = 150
 
+# With more entries than this for each row and column, HiGHS's presolve can take minutes, in which it
+# does not look at the time.
+_DENSE = 30
+
 # The programs are scaled, so a larger number is nonsense, and its square could leave the floats.
 _DIVERGED = 1e100
 
@@ -151,6 +155,8 @@ def solve_by_highs(subproblem: Subproblem, warm: WarmStart, clock: Clock) -> Ans
     highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
     highs.setOptionValue("small_matrix_value", 1e-12)
     highs.setOptionValue("time_limit", _finite(clock.left))
+    if program.A.nnz > _DENSE * (row_count + column_count):
+        highs.setOptionValue("presolve", "off")
     highs.passModel(
         column_count,
         row_count,
