@@ -162,7 +162,7 @@ def test_sweeps_and_pricing_converge_to_the_projection(seed):
     d = 8
     target, T = cf.random_matrix(d, 1000, seed) / 100, np.eye(d) + 0.2 * rng.normal(size=(d, d))
     block = Block(ConeRows(Kind.SUMS, svec_size(d), m=1), True, rng, Clock())
-    fit = TermFit(block, 400, VectorSum.empty(d), T, Clock())
+    fit = TermFit(block, 400, VectorSum.empty(d), T, 16, Clock())
     for _ in range(300):
         fit.toward(T.T @ target @ T)
     _, distance = nnls(svec_squares(box(d, 1) @ T).T, svec(T.T @ target @ T))

@@ -197,8 +197,11 @@ def _tabu_in_place(
     The gradients at each point are 2Qz + g and 2Wz, and its length is zᵀWz.
     """
     d = points.shape[1]
-    diagonal_of_F = np.diag(forms[_F]).copy()
-    diagonal_of_W = np.diag(forms[_W]).copy()
+    diagonal_of_F = np.empty(d)
+    diagonal_of_W = np.empty(d)
+    for i in range(d):  # np.diag would double the time to compile this
+        diagonal_of_F[i] = forms[_F, i, i]
+        diagonal_of_W[i] = forms[_W, i, i]
     z = np.empty(d)
     changes = np.empty(d)  # for each entry, its best change
     costs = np.empty(d)  # and what that adds to the quadratic F - ρW

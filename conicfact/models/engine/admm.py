@@ -32,7 +32,7 @@ from conicfact.core.runtime.clock import Clock
 from conicfact.models.cone_program import ConeProgram, Kind
 from conicfact.models.engine.blocks import Block
 from conicfact.models.engine.metric import Metric, dense_metric_seconds
-from conicfact.models.engine.term_fit import TermFit, fit_seconds, pool_size
+from conicfact.models.engine.term_fit import LEAST_TABU_STEPS, TermFit, fit_seconds, pool_size
 from conicfact.models.membership import VectorSum
 from conicfact.models.scaling import Scaling
 from conicfact.models.standard_cones import member_near
@@ -47,6 +47,11 @@ _AVERAGED_PART = (0.2, 0.5)  # of a run, for the y that it returns. Later, a lar
 _DIVERGED = 1e12  # in scaled units; a sweep would soon overflow
 _LEAST_NORM = 1e-2  # in scaled units: it is added to ‖y‖ and to ‖s‖, in case one is zero
 _SHARE_FOR_METRIC = 0.15  # of a run, at most, goes to factoring a dense Schur complement
+
+# A long run is held back by the vectors that it misses, so it prices more deeply.
+_ITERATIONS_PER_TABU_STEP = 25
+_MOST_TABU_STEPS = 80
+
 _SECONDS_PER_ITERATION = 1.5e-4
 _SECONDS_PER_NONZERO = 1e-8
 _SECONDS_PER_ROW = 1e-7
@@ -75,6 +80,8 @@ class Admm:
         self.scaling = scaling
         self.blocks = blocks
         self.clock = clock
+        # The sum of a matrix variable tends to a low rank, and a dense metric then does harm.
+        self._is_lmi = len(program.c) < program.rows_of(Kind.SUMS).sum()
         self._sizes = list(map(pool_size, blocks, equations))
         self._overhead = (
             _SECONDS_PER_ITERATION
@@ -99,9 +106,9 @@ class Admm:
         # A quadratic term is divided by ρ, so its system must be factored again at each stage.
         is_curved = program.P.nnz > 0
         factoring = dense_metric_seconds(program) * (_STAGES if is_curved else 1)
-        is_dense = factoring <= _SHARE_FOR_METRIC * min(budget, longest)
+        is_dense = self._is_lmi and factoring <= _SHARE_FOR_METRIC * min(budget, longest)
         metric = Metric(program, program.b - program.A @ x, is_dense)
-        fits = self._fits(metric, start.sums)
+        fits = self._fits(metric, start.sums, min(budget, longest) / self.iteration_seconds)
 
         # From here on, the slack b - Ax and the multipliers y are in the metric's coordinates.
         slack = metric.apply(program.b - program.A @ x)
@@ -147,13 +154,16 @@ class Admm:
         y = scaling.unscaled_y(metric.apply_transpose(mean_y))
         return Estimate(x, y, [fit.terms for fit in fits])
 
-    def _fits(self, metric: Metric, sums: Sequence[VectorSum]) -> list[TermFit]:
+    def _fits(self, metric: Metric, sums: Sequence[VectorSum], iterations: float) -> list[TermFit]:
         """Start each block's fit. Scaling has made its matrix ESE, so its vectors become TᵀEz."""
+        steps = int(
+            np.clip(iterations / _ITERATIONS_PER_TABU_STEP, LEAST_TABU_STEPS, _MOST_TABU_STEPS)
+        )
         fits = []
         for number, (cone, rows) in enumerate(self.program.blocks):
             T = self.scaling.coordinate_factors(cone, rows)[:, None] * metric.frames[number]
             block, size, terms = self.blocks[number], self._sizes[number], sums[number]
-            fits.append(TermFit(block, size, terms, T, self.clock))
+            fits.append(TermFit(block, size, terms, T, steps, self.clock))
         return fits
 
     def _project(self, target: Floats, fits: Sequence[TermFit]) -> Floats:

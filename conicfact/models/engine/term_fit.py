@@ -32,7 +32,7 @@ Singles = NDArray[np.float32]
 _POOL = 1.3  # vectors for each equation that S must meet; Carathéodory's theorem asks for 1
 _STARTS = 0.06  # of tabu search, for each vector of the pool
 _LEAST_STARTS = 200  # fewer would take no less time, and small models need the variety
-_TABU_STEPS = 16
+LEAST_TABU_STEPS = 16
 _PRICE_EVERY = 2  # sweeps
 _REFRESH_EVERY = 32  # sweeps: S is then added up afresh, since its rounding errors pile up
 _LARGEST_ENTRY = 10**6
@@ -51,10 +51,10 @@ def pool_size(block: Block, equations: int) -> int:
     return min(int(_POOL * equations) + block.d + _LEAST_STARTS, _MOST_ENTRIES // block.d)
 
 
-def fit_seconds(block: Block, size: int, in_play: int) -> float:
+def fit_seconds(block: Block, size: int, in_play: int, tabu_steps: int = LEAST_TABU_STEPS) -> float:
     """Estimate one call of `TermFit.toward`, for a pool of this size with so many vectors."""
     sweep = _SECONDS_PER_FLOP * in_play * block.d * (4 * block.d + 2 * _BATCH)
-    pricing = 0 if block.is_listed else _SECONDS_PER_TRIAL * _starts(size) * _TABU_STEPS * block.d
+    pricing = 0 if block.is_listed else _SECONDS_PER_TRIAL * _starts(size) * tabu_steps * block.d
     return _SECONDS_PER_CALL + sweep + pricing / _PRICE_EVERY
 
 
@@ -65,7 +65,10 @@ def _starts(size: int) -> int:
 class TermFit:
     """A pool of one block's vectors, and their weights. A place with no weight is free."""
 
-    def __init__(self, block: Block, size: int, start: VectorSum, T: Floats, clock: Clock) -> None:
+    def __init__(
+        self, block: Block, size: int, start: VectorSum, T: Floats, tabu_steps: int, clock: Clock
+    ) -> None:
+        self._tabu_steps = tabu_steps
         self.block = block
         self.T = T
         self.clock = clock
@@ -102,7 +105,9 @@ class TermFit:
         if not self.block.is_listed and self._calls % _PRICE_EVERY == 0:
             residual -= self._renew(self._price(residual))
         self._calls += 1
-        self.work += fit_seconds(self.block, len(self._weights), len(self._in_play))
+        self.work += fit_seconds(
+            self.block, len(self._weights), len(self._in_play), self._tabu_steps
+        )
 
         # In a fixed order, coordinate descent is far slower on vectors that are so alike.
         SWEEP_KERNEL(
@@ -122,7 +127,13 @@ class TermFit:
 
         T, no_linear_term = self.T, np.zeros(starts.shape)
         found, ratios = tabu_search(
-            T @ residual @ T.T, no_linear_term, starts, self._m, _TABU_STEPS, self.clock, T @ T.T
+            T @ residual @ T.T,
+            no_linear_term,
+            starts,
+            self._m,
+            self._tabu_steps,
+            self.clock,
+            T @ T.T,
         )
         found = found[ratios < 0]
         keys, first = np.unique(hashes(found), return_index=True)
@@ -160,7 +171,7 @@ def _sweep_in_place(images: Singles, weights: Floats, residual: Singles, order: 
         for k in range(len(batch)):
             for j in range(d):
                 Y[k, j] = images[batch[k], j]
-        columns = np.ascontiguousarray(Y.T)
+        columns = Y.T.copy()
         applied = residual @ columns
         slopes = np.zeros(len(batch), dtype=np.float32)
         for j in range(d):
