@@ -9,7 +9,18 @@ from pathlib import Path
 
 import matplotlib
 
-from benchmarks import brackets, headlines, models, real, rivals, sdplib, solvers, speed, thresholds
+from benchmarks import (
+    brackets,
+    headlines,
+    lmi,
+    models,
+    real,
+    rivals,
+    sdplib,
+    solvers,
+    speed,
+    thresholds,
+)
 from benchmarks.common import Run
 from benchmarks.one_search import warm_up
 from conicfact.comparison.compare_solvers import environment
@@ -29,6 +40,8 @@ SECTIONS = {
     "longer": brackets.longer,
     "models": models.models,
     "large-models": models.large_models,
+    "lmi": lmi.shares_of_the_gap,
+    "semidefinite": lmi.semidefinite,
     "proofs": models.proofs,
     "parameter-sweeps": models.parameter_sweeps,
     "bundled": real.bundled,
@@ -93,7 +106,9 @@ def main() -> None:
                 if writes_docs and name not in ONLY_PRINTED:
                     publish(PAGE, name, text)
     if writes_docs:
-        publish(README, "headlines", headlines.headlines(PAGE.read_text(encoding="utf-8")))
+        page = PAGE.read_text(encoding="utf-8")
+        publish(README, "headlines", headlines.headlines(page))
+        publish(README, "bounds", headlines.bounds(page))
 
 
 if __name__ == "__main__":

@@ -24,6 +24,21 @@ HEADLINES = [
     ("a million 3×3 tensors", "d = 3, κ = 100", "each least m", "{`factorize_field`} each"),
 ]
 
+# The rows and the columns of the table of bounds that the README repeats.
+BOUNDS = [
+    "max cut of G(100, ½)",
+    "max cut of G(200, ½)",
+    "theta of G(100, ½)",
+    "a quartic form in 10 variables",
+]
+BOUND_COLUMNS = ["model", "DD", "SDD", "Z(1)", "PSD", "Z(1) closes"]
+
+
+def bounds(page: str) -> str:
+    """Return the README's comparison of the cones, from the text of benchmarks.md."""
+    rows = [_row(page, model) for model in BOUNDS]
+    return table(BOUND_COLUMNS, [[row[column] for column in BOUND_COLUMNS] for row in rows])
+
 
 def headlines(page: str) -> str:
     """Return the README's table, from the text of benchmarks.md."""
