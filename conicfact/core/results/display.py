@@ -10,7 +10,7 @@ import decimal
 import html
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -234,11 +234,20 @@ def frame(
     values: Numbers, columns: Sequence[str], index: Sequence[str] | None = None
 ) -> pandas.DataFrame:
     """Return a copy of a matrix as a pandas frame, with its type of number unchanged."""
+    return _frame_class()(values, index, columns, dtype=values.dtype, copy=True)
+
+
+def row_as_frame(row: Mapping[str, object]) -> pandas.DataFrame:
+    """Return a frame with one row."""
+    return _frame_class()([row])
+
+
+def _frame_class() -> type[pandas.DataFrame]:
     try:
         import pandas
     except ImportError:
         raise MissingExtra("to_frame needs pandas: pip install pandas") from None
-    return pandas.DataFrame(values, index, columns, dtype=values.dtype, copy=True)
+    return pandas.DataFrame
 
 
 def terms_as_frame(

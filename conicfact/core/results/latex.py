@@ -1,9 +1,9 @@
-"""Terms and matrices as LaTeX that fits on the page, and needs no packages.
+"""Tables and matrices as LaTeX that fits on the page, and needs no packages.
 
 LaTeX never breaks a `tabular` or an `array`. So we estimate the size of each cell, and cut a table
 that would not fit on a page of the `article` class into several that do:
 
-- Each part of a factorization's terms begins with the terms' numbers k. The parts belong in the
+- Each part of a table begins with the numbers k of its rows, or terms. The parts belong in the
   running text, because a `table` float cannot cross pages.
 - A certificate that is too large is written as those of its blocks that are not zero.
 - A long number or label takes several lines in its cell, and a backslash marks a number that goes
@@ -16,7 +16,7 @@ All lengths are in points, for the standard 10 pt font.
 from __future__ import annotations
 
 import decimal
-import unicodedata
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -24,7 +24,7 @@ from fractions import Fraction
 from conicfact.core.arithmetic.types import Ints, Labels, Numbers
 from conicfact.core.inputs.limits import check_integer
 from conicfact.core.results.codec import encode_number
-from conicfact.core.runtime.disk import printable
+from conicfact.core.results.latex_text import spelled
 
 # The text of the `article` class is 345 pt by 550 pt. These leave room for an indent, a header and
 # a caption, and for the 11 pt and 12 pt options, whose letters grow more than their page does.
@@ -53,7 +53,7 @@ _MOST_DIGITS = 1000  # significant ones; so many already fill most of a page
 
 
 @dataclass(frozen=True)
-class _Cell:
+class Cell:
     """The LaTeX for one cell, with an estimate of its size."""
 
     latex: str
@@ -64,7 +64,7 @@ class _Cell:
 # ---- Cells
 
 
-def _stacked(pieces: Sequence[_Cell], environment: str) -> _Cell:
+def _stacked(pieces: Sequence[Cell], environment: str) -> Cell:
     """Join pieces into one cell. If they are too wide for one line, nest a table of lines."""
     lines = [""]
     line_width = 0.0
@@ -75,15 +75,15 @@ def _stacked(pieces: Sequence[_Cell], environment: str) -> _Cell:
         lines[-1] += piece.latex
         line_width += piece.width
     if len(lines) == 1:
-        return _Cell(lines[0], line_width)
+        return Cell(lines[0], line_width)
     # Without a mark, a number's next line would look like the next entry of the column.
     line_break = r"\backslash \\ " if environment == "array" else r" \\ "
     body = line_break.join(lines)
     latex = rf"\begin{{{environment}}}[t]{{@{{}}r@{{}}}}{body}\end{{{environment}}}"
-    return _Cell(latex, _WIDEST_CELL + _DIGIT_WIDTH, len(lines))
+    return Cell(latex, _WIDEST_CELL + _DIGIT_WIDTH, len(lines))
 
 
-def _label(label: str) -> _Cell:
+def label_cell(label: str) -> Cell:
     """Return a cell of text."""
     pieces = []
     for latex in spelled(label):
@@ -93,29 +93,35 @@ def _label(label: str) -> _Cell:
             width = _LETTER_WIDTH
         else:
             width = _WIDE_LETTER_WIDTH
-        pieces.append(_Cell(latex, width))
+        pieces.append(Cell(latex, width))
     return _stacked(pieces, "tabular")
 
 
-def _digit_pieces(text: str) -> list[_Cell]:
+def _digit_pieces(text: str) -> list[Cell]:
     """Return a piece for each character of a number."""
-    return [_Cell(sign, _MINUS_WIDTH if sign == "-" else _DIGIT_WIDTH) for sign in text]
+    return [Cell(sign, _MINUS_WIDTH if sign == "-" else _DIGIT_WIDTH) for sign in text]
 
 
-def _decimal(text: str) -> _Cell:
+def _decimal(text: str) -> Cell:
     """Return a cell of mathematics for a number as Python writes it, such as -12 or 1.5e-07."""
     significand, _, exponent = text.partition("e")
     pieces = _digit_pieces(significand)
     if exponent:
         width = _POWER_WIDTH + len(exponent) * _DIGIT_WIDTH
-        pieces.append(_Cell(rf" \times 10^{{{int(exponent)}}}", width))
+        pieces.append(Cell(rf" \times 10^{{{int(exponent)}}}", width))
     return _stacked(pieces, "array")
 
 
-def _number(value: int | float | Fraction, digits: int | None = None) -> _Cell:
+def _bare_number(
+    value: int | float | Fraction,
+    digits: int | None = None,
+    rounding: str = decimal.ROUND_HALF_EVEN,
+) -> Cell:
     """Return a cell of mathematics for a number: in full, or rounded to significant digits."""
+    if abs(value) == math.inf:
+        return Cell(r"\infty" if value > 0 else r"-\infty", _MINUS_WIDTH + _WIDE_LETTER_WIDTH)
     if digits is not None:
-        rounded = decimal.Context(digits).divide(*value.as_integer_ratio())
+        rounded = decimal.Context(digits, rounding).divide(*value.as_integer_ratio())
         return _decimal(f"{rounded:g}")
     if isinstance(value, float):
         return _decimal(repr(value))
@@ -125,22 +131,38 @@ def _number(value: int | float | Fraction, digits: int | None = None) -> _Cell:
     # The one added digit stands for the space on either side of the bar.
     fraction_width = (max(len(numerator), len(denominator)) + 1) * _SMALL_DIGIT_WIDTH
     if denominator and fraction_width <= _WIDEST_CELL:
-        return _Cell(rf"\frac{{{numerator}}}{{{denominator}}}", fraction_width)
+        return Cell(rf"\frac{{{numerator}}}{{{denominator}}}", fraction_width)
     return _stacked(_digit_pieces(text), "array")
 
 
-def _in_dollars(cell: _Cell) -> _Cell:
-    return _Cell(f"${cell.latex}$", cell.width, cell.lines)
+def number(
+    value: int | float | Fraction,
+    digits: int | None = None,
+    rounding: str = decimal.ROUND_HALF_EVEN,
+) -> Cell:
+    """Return a number as a cell of a tabular. `rounding` is one of the modes of `decimal`."""
+    cell = _bare_number(value, digits, rounding)
+    return Cell(f"${cell.latex}$", cell.width, cell.lines)
+
+
+def indexed(letter: str, index: str) -> Cell:
+    """Return a letter with an index, as a cell of a tabular."""
+    return Cell(f"${letter}_{{{index}}}$", _LETTER_WIDTH + len(index) * _SMALL_DIGIT_WIDTH)
+
+
+def check_digits(digits: int | None) -> int | None:
+    """Check a caller's number of significant digits."""
+    return None if digits is None else check_integer("digits", digits, 1, _MOST_DIGITS)
 
 
 # ---- Cutting a table into parts
 
 
-def _column_widths(rows: Sequence[Sequence[_Cell]]) -> list[float]:
+def _column_widths(rows: Sequence[Sequence[Cell]]) -> list[float]:
     return [max(cell.width for cell in column) for column in zip(*rows, strict=True)]
 
 
-def _height(row: Sequence[_Cell]) -> float:
+def _height(row: Sequence[Cell]) -> float:
     return max(cell.lines for cell in row) * _LINE_HEIGHT
 
 
@@ -159,35 +181,37 @@ def _runs(sizes: Sequence[float], room: float) -> list[range]:
     return runs
 
 
-def _joined(row: Sequence[_Cell]) -> str:
-    return " & ".join(cell.latex for cell in row) + r" \\"
+def _joined(row: Sequence[Cell], gap: int = 0) -> str:
+    ending = f"[{gap}pt]" if gap > 0 else ""
+    return " & ".join(cell.latex for cell in row) + r" \\" + ending
 
 
-# ---- The terms of a factorization
+# ---- Tables
 
 
 def terms_as_latex(Z: Ints, weights: Numbers, labels: Labels, digits: int | None = None) -> str:
     """Return a tabular with one row a term, or several if one would not fit on a page."""
-    if digits is not None:
-        digits = check_integer("digits", digits, 1, _MOST_DIGITS)
-
-    header = [_Cell(r"$\alpha$", _WIDE_LETTER_WIDTH)]
+    digits = check_digits(digits)
+    header = [Cell(r"$\alpha$", _WIDE_LETTER_WIDTH)]
     if labels:
-        header += [_label(label) for label in labels]
+        header += [label_cell(label) for label in labels]
     else:
-        for i in range(1, len(Z) + 1):
-            header.append(_Cell(f"$z_{{{i}}}$", _LETTER_WIDTH + len(str(i)) * _SMALL_DIGIT_WIDTH))
+        header += [indexed("z", str(i + 1)) for i in range(len(Z))]
 
     # Z may have millions of entries, but they take few values.
     vectors = Z.T.tolist()
     values = {entry for z in vectors for entry in z}
-    cell_for = {entry: _in_dollars(_number(entry)) for entry in values}
+    cell_for = {entry: number(entry) for entry in values}
     rows = [
-        [_in_dollars(_number(alpha, digits)), *(cell_for[entry] for entry in z)]
+        [number(alpha, digits), *(cell_for[entry] for entry in z)]
         for alpha, z in zip(weights.tolist(), vectors, strict=True)
     ]
     row_gap = _FRACTION_GAP if weights.dtype == object and digits is None else 0
+    return table(header, rows, row_gap)
 
+
+def table(header: list[Cell], rows: list[list[Cell]], row_gap: int = 0) -> str:
+    """Return a tabular, or several if one would not fit on a page."""
     width = sum(width + _TABULAR_GAP for width in _column_widths([header, *rows]))
     height = sum(_height(row) + row_gap for row in rows) + _height(header)
     if width <= _PAGE_WIDTH and height <= _PAGE_HEIGHT:
@@ -195,20 +219,19 @@ def terms_as_latex(Z: Ints, weights: Numbers, labels: Labels, digits: int | None
     return _tabulars_in_parts(header, rows, row_gap)
 
 
-def _tabular(header: list[_Cell], rows: list[list[_Cell]], leading: int, row_gap: int) -> str:
+def _tabular(header: list[Cell], rows: list[list[Cell]], leading: int, row_gap: int) -> str:
     """Return one tabular, with a rule under the header and another after the leading columns."""
-    row_ending = f"[{row_gap}pt]" if row_gap > 0 else ""
     alignment = "r" * leading + "|" + "r" * (len(header) - leading)
     lines = [rf"\begin{{tabular}}{{{alignment}}}", _joined(header) + r" \hline"]
-    lines += [_joined(row) + row_ending for row in rows]
+    lines += [_joined(row, row_gap) for row in rows]
     lines.append(r"\end{tabular}")
     return "\n".join(lines)
 
 
-def _tabulars_in_parts(header: list[_Cell], rows: list[list[_Cell]], row_gap: int) -> str:
-    """Cut a table both ways. Every part begins with the terms' numbers, which tie them together."""
-    number_head = _Cell("$k$", _LETTER_WIDTH)
-    numbers = [_in_dollars(_number(k + 1)) for k in range(len(rows))]
+def _tabulars_in_parts(header: list[Cell], rows: list[list[Cell]], row_gap: int) -> str:
+    """Cut a table both ways. Every part begins with the rows' numbers, which tie them together."""
+    number_head = Cell("$k$", _LETTER_WIDTH)
+    numbers = [number(k + 1) for k in range(len(rows))]
     number_width = max(cell.width for cell in [number_head, *numbers]) + _NARROW_TABULAR_GAP
 
     widths = [width + _NARROW_TABULAR_GAP for width in _column_widths([header, *rows])]
@@ -221,7 +244,7 @@ def _tabulars_in_parts(header: list[_Cell], rows: list[list[_Cell]], row_gap: in
         for columns in column_runs:
             part_header = [number_head, *(header[j] for j in columns)]
             part_rows = [[numbers[k], *(rows[k][j] for j in columns)] for k in terms]
-            leading = 2 if 0 in columns else 1  # column 0 has the weights
+            leading = 2 if 0 in columns else 1  # column 0 has the weights, or the names
             tabular = _tabular(part_header, part_rows, leading, row_gap)
             parts.append(f"\\noindent\n{tabular}\\par\\bigskip")
 
@@ -233,13 +256,19 @@ def _tabulars_in_parts(header: list[_Cell], rows: list[list[_Cell]], row_gap: in
 # ---- A matrix
 
 
-def matrix_as_latex(name: str, matrix: Numbers) -> str:
+def matrix_as_latex(name: str, matrix: Numbers, digits: int | None = None) -> str:
     """Return a displayed equation; or, if that would not fit on a page, one for each block."""
-    rows = [[_number(entry) for entry in row] for row in matrix.tolist()]
+    digits = check_digits(digits)
+    rows = [[_bare_number(entry, digits) for entry in row] for row in matrix.tolist()]
+    is_exact = digits is None and matrix.dtype.kind != "f"
+    relation = "=" if is_exact else r"\approx"
+    has_fractions = any(r"\frac" in cell.latex for row in rows for cell in row)
+    row_gap = _FRACTION_GAP if has_fractions else 0
+
     widths = [width + _ARRAY_GAP for width in _column_widths(rows)]
-    heights = [_height(row) for row in rows]
+    heights = [_height(row) + row_gap for row in rows]
     if sum(widths) <= _PAGE_WIDTH - _NAME_WIDTH and sum(heights) <= _PAGE_HEIGHT:
-        return _equation(name, rows)
+        return _equation(f"{name} {relation}", rows, row_gap)
     column_runs = _runs(widths, _PAGE_WIDTH - _BLOCK_NAME_WIDTH)
     row_runs = _runs(heights, _PAGE_HEIGHT)
 
@@ -251,170 +280,14 @@ def matrix_as_latex(name: str, matrix: Numbers) -> str:
             if matrix[down.start : down.stop, across.start : across.stop].any():
                 indices = rf"{down.start + 1}:{down.stop},\,{across.start + 1}:{across.stop}"
                 block = [[rows[i][j] for j in across] for i in down]
-                parts.append(_equation(f"{name}_{{{indices}}}", block))
+                parts.append(_equation(f"{name}_{{{indices}}} {relation}", block, row_gap))
     # Between paragraphs, LaTeX may start a new page.
     return "\n".join(parts)
 
 
-def _equation(name: str, rows: list[list[_Cell]]) -> str:
-    """Return "name = (rows)". Unlike pmatrix, an array takes any number of columns."""
-    opening = rf"\[ {name} = \left(\begin{{array}}{{{'r' * len(rows[0])}}}"
-    return "\n".join([opening, *map(_joined, rows), r"\end{array}\right) \]", ""])
-
-
-# ---- A label as text that pdflatex compiles
-
-_SPELLINGS = {
-    # What TeX would take as a command, or would print as another glyph.
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': "''",
-    # At the start of a row, these would be read as arguments of the \\ before it.
-    "[": "{[}",
-    "*": "{*}",
-    # Letters and punctuation with no decomposition.
-    "ß": r"\ss{}",
-    "æ": r"\ae{}",
-    "Æ": r"\AE{}",
-    "œ": r"\oe{}",
-    "Œ": r"\OE{}",
-    "ø": r"\o{}",
-    "Ø": r"\O{}",
-    "ł": r"\l{}",
-    "Ł": r"\L{}",
-    "ı": r"\i{}",
-    "–": "--",
-    "—": "---",
-    "‘": "`",
-    "’": "'",
-    "“": "``",
-    "”": "''",
-    "£": r"\pounds{}",
-    "€": r"\texteuro{}",
-    "‰": r"\textperthousand{}",
-    "⁄": "/",
-    # TeX has no commands for the Greek letters that look like Latin ones.
-    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
-}
-
-# What is set as mathematics, without the dollar signs.
-_SYMBOLS = {
-    "−": "-",
-    "×": r"\times",
-    "·": r"\cdot",
-    "±": r"\pm",
-    "≤": r"\leq",
-    "≥": r"\geq",
-    "≈": r"\approx",
-    "→": r"\rightarrow",
-    "∞": r"\infty",
-    "∂": r"\partial",
-    "∇": r"\nabla",
-    "∆": r"\Delta",
-    "√": r"\surd",
-    "°": r"{}^\circ",
-    "′": "{}'",
-    "ℓ": r"\ell",
-    # Greek letters whose command is not their name in Unicode.
-    "ε": r"\varepsilon",
-    "ϵ": r"\epsilon",
-    "φ": r"\varphi",
-    "ϕ": r"\phi",
-    "ϑ": r"\vartheta",
-    "ς": r"\varsigma",
-    "λ": r"\lambda",
-    "Λ": r"\Lambda",
-}
-_GREEK_WITH_COMMANDS = "αβγδζηθικμνξπρστυχψωΓΔΘΞΠΣΥΦΨΩ"
-
-# Combining marks, each with its command in text and in mathematics.
-_ACCENTS = {
-    "\N{COMBINING GRAVE ACCENT}": (r"\`", r"\grave"),
-    "\N{COMBINING ACUTE ACCENT}": (r"\'", r"\acute"),
-    "\N{COMBINING CIRCUMFLEX ACCENT}": (r"\^", r"\hat"),
-    "\N{COMBINING TILDE}": (r"\~", r"\tilde"),
-    "\N{COMBINING MACRON}": (r"\=", r"\bar"),
-    "\N{COMBINING BREVE}": (r"\u", r"\breve"),
-    "\N{COMBINING DOT ABOVE}": (r"\.", r"\dot"),
-    "\N{COMBINING DIAERESIS}": (r"\"", r"\ddot"),
-    "\N{COMBINING RING ABOVE}": (r"\r", r"\mathring"),
-    "\N{COMBINING CARON}": (r"\v", r"\check"),
-    "\N{COMBINING DOUBLE ACUTE ACCENT}": (r"\H", None),
-    "\N{COMBINING CEDILLA}": (r"\c", None),
-    "\N{COMBINING DOT BELOW}": (r"\d", None),
-}
-
-
-def spelled(label: str) -> list[str]:
-    """Return LaTeX for each character of a label, with its accents. A line may break after any.
-
-    pdflatex stops at a character that it does not know, such as α. So each character is spelled in
-    ASCII, by way of Unicode's own tables: a Greek letter by its name, a superscript or an accented
-    letter by its decomposition. What is left, such as Chinese or Cyrillic, is shown by its code
-    point.
-    """
-    # Decomposing turns é into e and an accent, which is how a label such as β̂ comes anyway.
-    letters: list[str] = []
-    for character in unicodedata.normalize("NFD", printable(label)):
-        if letters and unicodedata.combining(character):
-            letters[-1] += character
-        else:
-            letters.append(character)
-    return [_spell(letter) or _code_points(letter) for letter in letters]
-
-
-def _code_points(letter: str) -> str:
-    composed = unicodedata.normalize("NFC", letter)
-    return "".join(f"{{[}}U+{ord(character):04X}]" for character in composed)
-
-
-def _spell(letter: str) -> str | None:
-    """Spell one character with any accents that follow it; None if that cannot be done."""
-    base, marks = letter[0], letter[1:]
-    if any(mark not in _ACCENTS for mark in marks):
-        return None
-
-    symbol = _as_mathematics(base)
-    spelling = symbol or _as_text(base)
-    if spelling is None:
-        return None
-    for mark in marks:
-        in_text, in_mathematics = _ACCENTS[mark]
-        command = in_mathematics if symbol else in_text
-        if command is None:
-            return None
-        spelling = f"{command}{{{spelling}}}"
-    return f"${spelling}$" if symbol else spelling
-
-
-def _as_mathematics(character: str) -> str | None:
-    if character in _SYMBOLS:
-        return _SYMBOLS[character]
-    if character in _GREEK_WITH_COMMANDS:
-        name = unicodedata.name(character).split()[-1]  # as in "GREEK SMALL LETTER ALPHA"
-        return "\\" + (name.capitalize() if character.isupper() else name.lower())
-    return None
-
-
-def _as_text(character: str) -> str | None:
-    if character in _SPELLINGS:
-        return _SPELLINGS[character]
-    if character.isascii():
-        return character
-
-    # Unicode may know it as a variant of plainer characters: ² of 2, µ of μ, or ﬁ of f and i.
-    plain = unicodedata.normalize("NFKD", character)
-    if plain == character:
-        return None
-    text = "".join(spelled(plain))
-    kind_of_variant = unicodedata.decomposition(character)
-    if kind_of_variant.startswith("<super>"):
-        return rf"\textsuperscript{{{text}}}"
-    if kind_of_variant.startswith("<sub>"):
-        return rf"\textsubscript{{{text}}}"
-    return text
+def _equation(left: str, rows: list[list[Cell]], row_gap: int) -> str:
+    """Return "left (rows)". Unlike pmatrix, an array takes any number of columns."""
+    opening = rf"\[ {left} \left(\begin{{array}}{{{'r' * len(rows[0])}}}"
+    return "\n".join(
+        [opening, *(_joined(row, row_gap) for row in rows), r"\end{array}\right) \]", ""]
+    )
