@@ -97,7 +97,9 @@ class Result(Displayed):
         return None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result and its matrix as JSON, atomically, for `conicfact.load`.
+        """Write the result as JSON, with all that `verify` needs, for `conicfact.load`.
+
+        The file appears only once it is whole.
 
         Parameters
         ----------
@@ -110,7 +112,9 @@ class Result(Displayed):
         """
         suffix = disk.as_path(path).suffix.lower()
         if suffix in _OTHER_FORMATS:
-            advice = "end the name in .json, or use export"
+            advice = "end the name in .json"
+            if hasattr(self, "export"):
+                advice += ", or use export"
             raise InputError(f"save writes JSON, not {suffix}: {advice}")
 
         header = {"format": "conicfact", "version": FORMAT_VERSION, "written_by": __version__}
@@ -123,7 +127,8 @@ class Result(Displayed):
         ]
         data = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
         if len(data) > MAX_BYTES:
-            raise InputError("the result is past the limit of 2 GiB for JSON; export it as .npz")
+            advice = "; export it as .npz" if hasattr(self, "export") else ""
+            raise InputError(f"the result is past the limit of 2 GiB for JSON{advice}")
         with disk.replacing(path) as stream:
             stream.write(data)
 
