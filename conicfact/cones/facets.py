@@ -12,15 +12,16 @@ from conicfact._pickling import stable_name
 from conicfact.core.arithmetic import rational
 from conicfact.core.arithmetic.spectrum import float_ratio
 from conicfact.core.arithmetic.types import Ints
+from conicfact.core.hints import DataFrame
 from conicfact.core.inputs.limits import check_d, check_m, check_time
 from conicfact.core.lattice import facet_enumeration
 from conicfact.core.lattice.box import cone_name
 from conicfact.core.lattice.facet_enumeration import orbits_and_equations, to_matrices
-from conicfact.core.results import codec
+from conicfact.core.results import codec, latex
 from conicfact.core.results.codec import Document
-from conicfact.core.results.display import Content, counted
+from conicfact.core.results.display import Content, counted, frame
 from conicfact.core.results.result import Result
-from conicfact.core.runtime.clock import Clock
+from conicfact.core.runtime.clock import Clock, OutOfTime
 from conicfact.factoring.certificate import decode_form
 
 _SHOWN_ORBITS = 12  # each row holds a whole matrix, so more would fill the screen
@@ -106,9 +107,73 @@ class Facets(Result, Sequence[Ints]):
     def __iter__(self) -> Iterator[Ints]:
         return iter(self.normals)
 
+    def to_frame(self) -> DataFrame:
+        """Return a pandas frame with a row for each orbit, and then one for each equation.
+
+        The columns are `kind`, `size`, `ratio`, and the upper triangle of the representative.
+
+        Examples
+        --------
+        >>> cf.IntegerCone(2, 1).facets().to_frame()
+            kind  size     ratio  B1,1  B1,2  B2,2
+        0  facet     4  5.828427     2     1     0
+        """
+        noun, besides = self._nouns
+        matrices = [*(orbit.B for orbit in self.orbits), *self.equations]
+        triangles = np.array([B[np.triu_indices(self.d)] for B in matrices])
+        table = frame(triangles, [f"B{index}" for index in self._indices()])
+        count = len(self.equations)
+        table.insert(0, "kind", [noun] * len(self.orbits) + [besides] * count)
+        table.insert(1, "size", [orbit.size for orbit in self.orbits] + [1] * count)
+        table.insert(2, "ratio", [orbit.ratio for orbit in self.orbits] + [np.nan] * count)
+        return table
+
+    def to_latex(self, *, digits: int | None = 6) -> str:
+        r"""Return a LaTeX tabular with a row for each orbit. Any equations follow it, as matrices.
+
+        A table too large for a page is cut into several. The output needs no LaTeX packages.
+
+        Parameters
+        ----------
+        digits : int or None
+            The significant digits of the ratios, which are floats; None for all of them.
+
+        Examples
+        --------
+        >>> print(cf.IntegerCone(2, 1).facets().to_latex(digits=3))
+        \begin{tabular}{r|rrrr}
+        size & ratio $\approx$ & $B_{1,1}$ & $B_{1,2}$ & $B_{2,2}$ \\ \hline
+        $4$ & $5.83$ & $2$ & $1$ & $0$ \\
+        \end{tabular}
+        """
+        digits = latex.check_digits(digits)
+        header = [latex.label_cell("size"), latex.label_cell("ratio ≈")]
+        header += [latex.indexed("B", index) for index in self._indices()]
+        rows = []
+        for orbit in self.orbits:
+            entries = map(latex.number, orbit.B[np.triu_indices(self.d)].tolist())
+            rows.append([latex.number(orbit.size), latex.number(orbit.ratio, digits), *entries])
+
+        pieces = [latex.table(header, rows)]
+        if self.equations and self._shown_as_rays:
+            pieces.append("The cone also holds every multiple of each matrix $E$ below.\n")
+        elif self.equations:
+            pieces.append("On the cone, $\\mathrm{tr}(EX) = 0$ for each matrix $E$ below.\n")
+        pieces += [latex.matrix_as_latex("E", E) for E in self.equations]
+        return "\n".join(pieces)
+
+    def _indices(self) -> list[str]:
+        """Name the entries of an upper triangle, row by row."""
+        return [f"{i + 1},{j + 1}" for i in range(self.d) for j in range(i, self.d)]
+
+    @property
+    def _nouns(self) -> tuple[str, str]:
+        """What a normal and an equation are to the cone that was asked."""
+        return ("extreme ray", "line") if self._shown_as_rays else ("facet", "equation")
+
     def _content(self) -> Content:
         cone = f"{cone_name(self.m, self.vectors)} in d = {self.d}"
-        noun, besides = ("extreme ray", "line") if self._shown_as_rays else ("facet", "equation")
+        noun, besides = self._nouns
         headline = f"The dual of {cone}" if self._shown_as_rays else cone
         headline += f": {counted(len(self), noun)} in {counted(len(self.orbits), 'orbit')}"
         if self.equations:
@@ -156,7 +221,11 @@ class Facets(Result, Sequence[Ints]):
 
 def list_facets(d: int, m: int, clock: Clock, vectors: Ints | None = None) -> Facets:
     """List the facets of Z(m), or of the cone of the given vectors."""
-    orbits, equations = orbits_and_equations(d, m, clock, vectors)
+    try:
+        orbits, equations = orbits_and_equations(d, m, clock, vectors)
+    except OutOfTime as error:
+        advice = "give a larger time_limit, or None; or test single matrices with contains"
+        raise OutOfTime(f"{error} before the list was complete: {advice}") from None
     largest = m if vectors is None else rational.largest(vectors)
     return _facets_from(d, largest, orbits, vectors, equations)
 
