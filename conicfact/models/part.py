@@ -8,9 +8,11 @@ import numpy as np
 
 from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.types import Floats, Ints, Numbers
-from conicfact.core.results import codec
+from conicfact.core.hints import DataFrame
+from conicfact.core.results import codec, display, latex
 from conicfact.core.results.codec import Document
 from conicfact.core.results.display import Content, Displayed, Excerpt, Table, names, numbered
+from conicfact.errors import InputError
 
 
 @stable_name
@@ -48,6 +50,62 @@ class Part(Displayed):
     def vectors(self) -> Ints | None:
         """The columns of `Z` as rows, which is how `VectorCone` takes them."""
         return None if self.Z is None else self.Z.T
+
+    def to_frame(self) -> DataFrame:
+        """Return the terms as a pandas frame, with a row for each; or `B`, if there are no vectors.
+
+        Raises
+        ------
+        InputError
+            If neither is known.
+
+        Examples
+        --------
+        >>> cf.Part(np.array([[1, 1], [0, 2]]), np.array([0.5, 3.0])).to_frame()
+           alpha  z1  z2
+        0    0.5   1   0
+        1    3.0   1   2
+        """
+        if self.Z is not None and self.alpha is not None:
+            return display.terms_as_frame(self.Z, self.alpha, None)
+        B = self._known_B()
+        return display.frame(B, names(None, len(B)), names(None, len(B)))
+
+    def to_latex(self, *, digits: int | None = None, dual: bool = False) -> str:
+        r"""Return the terms as a LaTeX tabular; or `B` as an equation, if there are no vectors.
+
+        The parts of a `Proof` give fractions. A `B` that is in floats, or is rounded, follows ≈.
+        What is too large for a page is cut into pieces. The output needs no LaTeX packages.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Round the weights or `B` to this many significant digits. By default they are in full.
+        dual : bool
+            Whether to give `B` even if there are vectors.
+
+        Raises
+        ------
+        InputError
+            If what is asked for is not known.
+
+        Examples
+        --------
+        >>> print(cf.Part(np.array([[1], [2]]), np.array([1 / 3])).to_latex(digits=3))
+        \begin{tabular}{r|rr}
+        $\alpha$ & $z_{1}$ & $z_{2}$ \\ \hline
+        $0.333$ & $1$ & $2$ \\
+        \end{tabular}
+        """
+        if dual or self.Z is None or self.alpha is None:
+            return latex.matrix_as_latex("B", self._known_B(), digits)
+        return latex.terms_as_latex(self.Z, self.alpha, None, digits)
+
+    def _known_B(self) -> Numbers:
+        if self.B is None:
+            lacking = "no dual matrix" if self.Z is not None else "no terms and no dual matrix"
+            raise InputError(f"this part has {lacking}; see the solution's status and reason")
+        return self.B
 
     def _content(self) -> Content:
         if self.Z is not None:

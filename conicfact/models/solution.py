@@ -4,26 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
 
 from conicfact._pickling import stable_name
 from conicfact.core.arithmetic.types import Ints
-from conicfact.core.hints import Problem, deferred
+from conicfact.core.hints import DataFrame, Problem, deferred
 from conicfact.core.inputs.limits import check_time
 from conicfact.core.results import codec
 from conicfact.core.results.codec import Document
-from conicfact.core.results.display import Content
+from conicfact.core.results.display import Content, row_as_frame
 from conicfact.core.results.result import VERIFY_SECONDS, Result
 from conicfact.core.runtime.clock import Clock
+from conicfact.core.solvers.cvxpy_internals import store_outcome
 from conicfact.errors import InputError
 from conicfact.models.part import Part
+from conicfact.models.solution_table import End, bracket_in_floats, solution_as_latex
 
 if TYPE_CHECKING:
     from conicfact.models.evidence import Evidence
     from conicfact.models.exact.proof import Proof
     from conicfact.models.requirements import RequirementPair
+
+    _T = TypeVar("_T")
+    _Private: TypeAlias = Annotated[_T, "an attribute like any other"]
 else:
+    # pandas makes a column of each field of a dataclass. An InitVar is no field, and yet
+    # `dataclasses.replace` copies it.
+    _Private = InitVar
     Evidence = deferred("conicfact.models.evidence", "Evidence")
     Proof = deferred("conicfact.models.exact.proof", "Proof")
     RequirementPair = deferred("conicfact.models.requirements", "RequirementPair")
@@ -33,6 +41,8 @@ OPEN = ("time limit", "interrupted", "out of reach", "undecided")
 
 # A model on the edge of being called ill-posed must verify on a machine that rounds otherwise too.
 _LEEWAY = 2.0
+_NEARLY_OPTIMAL = 1e-4  # the largest relative gap that cvxpy is told is "optimal_inaccurate"
+_NO_MODEL = "the solve ended before its model was compiled, so the solution is about no problem"
 
 
 @stable_name
@@ -56,7 +66,8 @@ class Solution(Result):
     bound : float
         No feasible point does better than this. It is infinite while nothing is known.
     parts : tuple of Part
-        One for each requirement, in order.
+        One for each requirement, in order. The parts of the members of a sum, an intersection or
+        an image follow those of all the requirements.
     solver : str
         The solver of the last restricted master.
     rounds : int
@@ -87,10 +98,13 @@ class Solution(Result):
     rounds: int
     time: float
     reason: str = ""
-    _evidence: Evidence | None = None  # None if the solve ended before the model was compiled
-    _all_vectors: tuple[Ints, ...] = ()  # of each block's last master, for a later start; not saved
+    _evidence: _Private[Evidence | None] = None  # None if the model was never compiled
+    _all_vectors: _Private[tuple[Ints, ...]] = ()  # of each block, for a later start; not saved
     proof: Proof | None = None
-    _obstacle: str = ""  # why the status is not proved, if a proof was asked for or needed
+    _obstacle: _Private[str] = ""  # why the status is not proved, if a proof was sought
+
+    def __post_init__(self, *private: object) -> None:
+        vars(self).update(zip(("_evidence", "_all_vectors", "_obstacle"), private, strict=True))
 
     @property
     def is_proved(self) -> bool:
@@ -140,7 +154,8 @@ class Solution(Result):
         """Recheck every claim from scratch, with no solver.
 
         A proof is checked exactly, and so are the vectors and the cuts. The rest is checked in
-        floats, to 1e-6, and fails if the model is so ill-posed that it needs a proof.
+        floats, to 1e-6, and fails if the model is so ill-posed that it needs a proof. When the
+        answer is False, `faults` says why.
 
         Parameters
         ----------
@@ -169,30 +184,170 @@ class Solution(Result):
         >>> found.verify(), found.verify(problem, [(X, cf.IntegerCone(2, 2))])
         (True, False)
         """
-        if problem is None and requirements is not None:
-            raise InputError("the requirements must come with their problem")
-        if problem is not None and not self._is_about(problem, requirements):
-            return False
-        return not self._faults(time_limit)
+        return not self.faults(problem, requirements, time_limit=time_limit)
 
-    def _is_about(self, problem: object, requirements: object) -> bool:
-        # These load cvxpy, which a check of the file alone does not need.
-        from conicfact.models.compiled_model import CompiledModel
-        from conicfact.models.exact.forms import Unreadable
-        from conicfact.models.exact.reading import ExactModel
-        from conicfact.models.in_cone import split_model
-        from conicfact.models.saved_format3 import Format3Evidence
+    def faults(
+        self,
+        problem: Problem | None = None,
+        requirements: Iterable[RequirementPair] | None = None,
+        *,
+        time_limit: float | None = VERIFY_SECONDS,
+    ) -> list[str]:
+        """Say why `verify` is False, with the same arguments. The list is empty if it is True.
 
-        rest, checked, _ = split_model(problem, requirements)
-        model = CompiledModel(rest, checked, isinstance(self._evidence, Format3Evidence))
-        if self._evidence is None or not self._evidence.is_about(model.evidence()):
-            return False
-        try:
-            return self.proof is None or self.proof._statement.equals(
-                ExactModel(rest, checked, Clock()).statement
-            )
-        except Unreadable:
-            return False
+        Examples
+        --------
+        >>> X, t = cp.Variable((2, 2), PSD=True), cp.Parameter(name="t", value=2)
+        >>> problem = cp.Problem(cp.Maximize(X[0, 1]), [cp.trace(X) == t])
+        >>> found = cf.solve(problem)
+        >>> t.value = 3
+        >>> found.faults(problem)
+        ["the constraints' constants differ ... If a parameter has moved (now: t = 3...), set ..."]
+        """
+        if problem is None:
+            if requirements is not None:
+                raise InputError("the requirements must come with their problem")
+            return self._faults(time_limit)
+
+        # This loads cvxpy, which a check of the file alone does not need.
+        from conicfact.models.model_copy import ModelCopy
+
+        if self._evidence is None:
+            return [_NO_MODEL]
+        difference = ModelCopy(problem, requirements, self._evidence, self.proof).difference
+        return self._faults(time_limit) if difference is None else [difference]
+
+    def assign(
+        self, problem: Problem, requirements: Iterable[RequirementPair] | None = None
+    ) -> None:
+        """Put the point and the duals into a problem's variables and constraints, with no solve.
+
+        The problem also gets its `status` and `value`, and each list from `cone.constraints` its
+        `B`, `Z` and `alpha`. What the solution lacks, such as an infeasible model's point, becomes
+        None. The claims are not rechecked: `verify` does that.
+
+        Parameters
+        ----------
+        problem, requirements
+            The model that was solved, or a new copy of it, as for `solve`. Its parameters must
+            have the values that they had then.
+
+        Raises
+        ------
+        InputError
+            If it is another model. The message says what differs, and nothing is changed.
+
+        Examples
+        --------
+        >>> X, t = cp.Variable((2, 2), PSD=True), cp.Parameter(value=2)
+        >>> problem = cp.Problem(cp.Maximize(X[0, 1]), [cp.trace(X) == t])
+        >>> first = cf.solve(problem)
+        >>> t.value = 6
+        >>> second = cf.solve(problem)
+        >>> t.value = 2
+        >>> first.assign(problem)
+        >>> X.value.round(4).tolist()
+        [[1.0, 1.0], [1.0, 1.0]]
+        """
+        from conicfact.models.model_copy import ModelCopy
+
+        if self._evidence is None:
+            raise InputError(_NO_MODEL)
+        copy = ModelCopy(problem, requirements, self._evidence, self.proof)
+        if copy.difference is not None:
+            raise InputError(f"this is not the problem that was solved: {copy.difference}")
+        if len(self.parts) != len(self._evidence.block_of_requirement):
+            raise InputError("the solution is damaged: its parts do not fit its model")
+
+        copy.take_values(self.value is not None and math.isfinite(self.value), self.parts)
+        status = self._cvxpy_status()
+        store_outcome(problem, status, self.value, self.solver, self.time, self.rounds)
+        problem.solver_stats.extra_stats = self  # type: ignore[assignment]  # for `warm_start`
+
+    def _cvxpy_status(self, has_doubtful_point: bool = False) -> str:
+        """Return cvxpy's word for the status."""
+        if self.status in DECIDED:  # cvxpy has the same three words
+            return self.status
+        if self.status != "undecided":
+            return "user_limit"
+        is_near = has_doubtful_point or self.relative_gap <= _NEARLY_OPTIMAL
+        return "optimal_inaccurate" if is_near else "solver_error"
+
+    def to_frame(self) -> DataFrame:
+        """Return the outcome as a pandas frame of one row. `pandas.concat` joins several.
+
+        The columns are `status`, `is_proved`, `value`, `bound`, `relative_gap`, `proved_lower`,
+        `proved_upper`, `solver`, `rounds` and `time`. The two proved ends are Fractions, or None.
+        For the terms, see `Part.to_frame`.
+
+        Examples
+        --------
+        >>> x = cp.Variable()
+        >>> found = cf.solve(cp.Problem(cp.Minimize(x), [3 * x >= 1]), exact=True)
+        >>> found.to_frame()[["status", "is_proved", "value", "proved_lower"]]
+            status  is_proved     value proved_lower
+        0  optimal       True  0.333333          1/3
+        """
+        return row_as_frame(
+            {
+                "status": self.status,
+                "is_proved": self.is_proved,
+                "value": math.nan if self.value is None else self.value,
+                "bound": self.bound,
+                "relative_gap": self.relative_gap,
+                "proved_lower": None if self.proof is None else self.proof.lower,
+                "proved_upper": None if self.proof is None else self.proof.upper,
+                "solver": self.solver,
+                "rounds": self.rounds,
+                "time": self.time,
+            }
+        )
+
+    def to_latex(self, *, digits: int | None = None) -> str:
+        r"""Return a LaTeX tabular: the status, the optimum or its bounds, and what they rest on.
+
+        It states an optimum only if that very number is proved. Otherwise it has a lower bound,
+        rounded down, and an upper bound, rounded up. For the terms, see `Part.to_latex`.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Significant digits. By default a short fraction is given in full, a long one to ten
+            digits, and a float to seven.
+
+        Examples
+        --------
+        >>> x = cp.Variable()
+        >>> found = cf.solve(cp.Problem(cp.Minimize(x), [3 * x >= 1]), exact=True)
+        >>> print(found.to_latex(digits=3))
+        \begin{tabular}{l|l}
+        status & optimal \\
+        lower bound & $0.333$ \\
+        upper bound & $0.334$ \\
+        evidence & proved in exact arithmetic \\
+        \end{tabular}
+        """
+        status = self.status if self.status in DECIDED else f"not solved ({self.status})"
+        bracket = None if self.status in ("infeasible", "unbounded") else self._ends()
+        return solution_as_latex(status, bracket, self._evidence_in_latex(), digits)
+
+    def _ends(self) -> tuple[End, End]:
+        """Return the lower and the upper bound on the optimum, exactly if they are proved."""
+        if self.proof is not None and self._rests_on_proof:
+            lower, upper = self.proof.lower, self.proof.upper
+            return -math.inf if lower is None else lower, math.inf if upper is None else upper
+        if self._evidence is None:
+            return -math.inf, math.inf
+        return bracket_in_floats(self.value, self.bound, self._evidence.sense)
+
+    def _evidence_in_latex(self) -> list[str]:
+        if self._rests_on_proof:
+            return [f"{'' if self.is_proved else 'bounds '}proved in exact arithmetic"]
+        if self.value is None and math.isinf(self.bound):
+            return ["none"]
+        if self._caveats():
+            return ["checked in floats, and not proved;", "by the weaker rule of conicfact 1.0"]
+        return ["checked in floats, to $10^{-6}$, and not proved"]
 
     def _faults(self, time_limit: float | None) -> list[str]:
         clock = Clock(check_time(time_limit))
