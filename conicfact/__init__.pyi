@@ -1,8 +1,9 @@
 # The public names.
 from conicfact import plot as plot
 from conicfact._version import __version__ as __version__
-from conicfact.comparison.compare_solvers import Comparison as Comparison
 from conicfact.comparison.compare_solvers import compare_solvers as compare_solvers
+from conicfact.comparison.load import load as load
+from conicfact.comparison.result import Comparison as Comparison
 from conicfact.cones.condition_cone import ConditionCone as ConditionCone
 from conicfact.cones.cone import Cone as Cone
 from conicfact.cones.containment import Containment as Containment
@@ -38,7 +39,6 @@ from conicfact.factoring.factorize_many import factorize_many as factorize_many
 from conicfact.factoring.fields.factorize_field import factorize_field as factorize_field
 from conicfact.factoring.fields.field import Field as Field
 from conicfact.factoring.fields.field import TensorStatus as TensorStatus
-from conicfact.files.load import load as load
 from conicfact.files.read_matrix import read_matrix as read_matrix
 from conicfact.files.read_problem import read_problem as read_problem
 from conicfact.models.exact.proof import Proof as Proof

@@ -19,7 +19,7 @@ from conicfact.errors import InputError
 from conicfact.files.sdpa import has_sdpa_name
 
 if TYPE_CHECKING:
-    from conicfact.comparison.compare_solvers import Comparison
+    from conicfact.comparison.result import Comparison
     from conicfact.core.arithmetic.types import MatrixLike
 
 

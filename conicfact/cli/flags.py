@@ -108,7 +108,12 @@ def parser() -> ArgumentParser:
         help="random, paper, facet, scaled, sharp, maxcut or theta",
     )
     add("--size", default="small", help="of the families: small, medium or large")
-    add("--tolerance", action="append", metavar="T", help="low, default or high; may be repeated")
+    add(
+        "--tolerance",
+        action="append",
+        metavar="T",
+        help="low, default, high or a number; may be repeated",
+    )
     add("--setting", action="append", nargs="+", metavar="WORD", help="NAME SOLVER KEY=VALUE ...")
     add("--repeats", type=int, default=3, metavar="N", help="runs to take the median time of")
     add("--export", metavar="DIR", help="write the problems there as SDPA, CBF and MPS files")

@@ -10,6 +10,7 @@ import numpy as np
 from conicfact.cli import outputs
 from conicfact.cli.flag_values import one_matrix
 from conicfact.cli.flags import OUTSIDE, SUCCESS
+from conicfact.comparison.saved_rows import separator_of
 from conicfact.core.arithmetic.types import Numbers
 from conicfact.core.inputs.matrices import as_symmetric
 from conicfact.core.results import codec, display
@@ -17,12 +18,12 @@ from conicfact.core.results.result import Result
 from conicfact.errors import InputError, NotInConeError, UndecidedError
 from conicfact.factoring.certificate import Certificate
 from conicfact.factoring.factorization import Factorization
-from conicfact.files.load import EDITED, open_saved
+from conicfact.files.load import EDITED, parse_saved, read_text
 
 
 def verify(args: Namespace) -> int:
     """Recheck a saved result. Show its claims, and the matrix that they are about if it has one."""
-    result, checksum_matches = open_saved(args.file)
+    result, checksum_matches = _open(args.file)
 
     faults = [] if checksum_matches else [EDITED]
     if args.matrix is not None:
@@ -40,6 +41,17 @@ def verify(args: Namespace) -> int:
     outputs.draw(args, lambda ax: outputs.picture_of(result, ax))
     _show_claims(result, args)
     return SUCCESS
+
+
+def _open(path: str) -> tuple[Result, bool]:
+    """Return the result in a file, and whether its checksum matches."""
+    try:
+        text = read_text(path)
+        if separator_of(text):
+            raise InputError("it holds a comparison, which has measurements and no proof to check")
+        return parse_saved(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _show_claims(result: Result, args: Namespace) -> None:

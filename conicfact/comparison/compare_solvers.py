@@ -1,4 +1,4 @@
-"""`compare_solvers` and its result: one job for each problem and solver, resumed from a file."""
+"""`compare_solvers`: one job for each problem and solver, resumed from a file."""
 
 from __future__ import annotations
 
@@ -8,32 +8,33 @@ import platform
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from conicfact._pickling import stable_name
 from conicfact._version import __version__
 from conicfact.comparison import table
 from conicfact.comparison.configurations import Configuration, build_configurations
 from conicfact.comparison.measuring import measure
 from conicfact.comparison.own_problems import OwnProblem, ProblemLike, build_own_problems
 from conicfact.comparison.problems import WHOLE_BOX, Problem, build_problems
-from conicfact.comparison.report import page
-from conicfact.comparison.table import COLUMNS, MEASURED, SHIFT, Row, Runs, SummaryLine, failed_row
+from conicfact.comparison.result import Comparison
+from conicfact.comparison.saved_rows import parse_row
+from conicfact.comparison.table import (
+    COLUMNS,
+    MEASURED,
+    ROW_NAMES,
+    Row,
+    failed_row,
+)
 from conicfact.core.arithmetic.types import MatrixLike
-from conicfact.core.inputs.limits import check_choice, check_integer, check_real, check_time
-from conicfact.core.results.display import Displayed
-from conicfact.core.runtime.disk import replacing
+from conicfact.core.inputs.limits import check_integer, check_time
 from conicfact.core.runtime.jobs import check_jobs, run_jobs
 from conicfact.core.runtime.journal import Journal, csv_line, job_key
 from conicfact.core.runtime.processes import Hung, Lost, Workers
 from conicfact.core.solvers.presets import package_of
 from conicfact.core.solvers.running import SolverChoice, installed
 from conicfact.errors import InputError
-
-_ROW_NAMES = ("case", "family", "matrix", "d", "m", "task", "setting", "tolerance")
 
 
 def compare_solvers(
@@ -45,7 +46,7 @@ def compare_solvers(
     size: str = "small",
     solvers: Iterable[SolverChoice] | SolverChoice | None = None,
     tasks: Iterable[str] | None = None,
-    tolerances: Iterable[str] | None = None,
+    tolerances: Iterable[str | float] | str | float | None = None,
     solver_options: Mapping[str, Mapping[str, object]] | None = None,
     settings: Mapping[str, tuple[SolverChoice, Mapping[str, object]]] | None = None,
     repeats: int = 3,
@@ -82,8 +83,9 @@ def compare_solvers(
     tasks : list of {"lp", "sdp", "factorize"}, optional
         What to pose on each matrix: the primal LP, the separation SDP, or the whole factorization.
         By default all three. Each of `problems` is run whatever these are.
-    tolerances : list of {"low", "default", "high"}, optional
-        These stand for 1e-3, 1e-6 and 1e-9. Each solver runs at each one.
+    tolerances : list of float or of {"low", "default", "high"}, optional
+        Numbers from 1e-15 to 1e-2. The names stand for 1e-3, 1e-6 and 1e-9. Each solver runs at
+        each one.
     solver_options : dict, optional
         From a solver's name to its options, which override the tolerance's.
     settings : dict, optional
@@ -96,6 +98,7 @@ def compare_solvers(
         A CSV file that gets each row as it finishes, and keeps the rows of earlier calls. The same
         call resumes from it, but always measures a solver object afresh, since its code may have
         changed. A warning lists any other saved rows that no longer fit, and are measured again.
+        `load` reopens the file.
     seed : int
         For the families.
     n_jobs, progress
@@ -117,7 +120,7 @@ def compare_solvers(
         raise InputError("a comparison needs a positive, finite time_limit to charge to failures")
     repeats = check_integer("repeats", repeats, 1)
     n_jobs = check_jobs(n_jobs)
-    journal = None if output is None else Journal(output, COLUMNS)
+    journal = None if output is None else _open_journal(output)
 
     interrupted = False
     # The workers are new for each comparison, so that they import a solver's present code.
@@ -161,158 +164,6 @@ def compare_solvers(
     return comparison
 
 
-@stable_name
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Runs, Displayed):
-    """The outcome of `compare_solvers`.
-
-    Attributes
-    ----------
-    rows : list of dict
-        One for each run, ready for `pandas.DataFrame`. The manual lists the keys.
-    time_limit : float
-        Seconds allowed for each run.
-    environment : dict
-        Versions and hardware.
-    interrupted : bool
-        Whether Ctrl-C ended it, so that some rows are missing.
-    not_run : tuple of (str, str)
-        The path of each thing in a folder of `problems` that was left out, and the reason.
-
-    Examples
-    --------
-    >>> found = cf.compare_solvers([[[26, 5], [5, 2]]], solvers="highs", tasks="lp")
-    >>> [(row["m"], row["answer"], row["outcome"]) for row in found.rows]
-    [(2, 'outside', 'verified'), (3, 'inside', 'verified')]
-    """
-
-    def summary(
-        self, shift: float = SHIFT, *, by: str = "solve_time", family: str | None = None
-    ) -> list[SummaryLine]:
-        """Summarize each task, tolerance and setting. Only verified answers count as solved.
-
-        Parameters
-        ----------
-        shift : float
-            The s, in seconds, of the shifted geometric mean exp(mean(log(t + s))) - s.
-        by : {"solve_time", "time"}
-            Whether to count the time in the solver, or the whole time.
-        family : str, optional
-            Count this family alone. By default every family counts but "scaled", which is a test
-            of scaling, and counts only in a task that has no other problems.
-
-        Returns
-        -------
-        list of dict
-            With `task`, `tolerance`, `solver`, `setting`, `has_preset` and `runs`; the counts
-            `verified`, `inaccurate`, `wrong_claims`, `unverified`, `timeouts` and `crashes`, which
-            add up to `runs`; and `shift`, `mean_compile_time` and `mean_time`, in which a failure
-            is charged the time limit. `mean_time` is None where the solver does not support the
-            task, and `unsupported` then says why.
-
-        Examples
-        --------
-        >>> row = {"task": "lp", "solver": "A", "outcome": "verified", "verified": True, "time": 2}
-        >>> round(cf.Comparison([row], 10, {}).summary(by="time")[0]["mean_time"], 6)
-        2.0
-        """
-        shift = float(check_real("shift", shift, 1e-9, 1e9))
-        by = check_choice("by", by, table.TIME_KEYS)
-        if family is None:
-            rows = table.ranked_rows(self.rows)
-        else:
-            families = dict.fromkeys(row["family"] for row in self.rows if "family" in row)
-            family = check_choice("family", family, families)
-            rows = [row for row in self.rows if row.get("family") == family]
-        return table.summarize(rows, self.time_limit, shift, by)
-
-    def profile(
-        self, task: str, *, tolerance: str | None = None, by: str = "solve_time"
-    ) -> dict[str, list[float]]:
-        """Return each setting's time on each problem, over the fastest verified time.
-
-        The problems are those that `summary` counts by default.
-
-        Parameters
-        ----------
-        task : str
-            One of those that were run, such as "lp", "sdp" or "factorize".
-        tolerance : {"low", "default", "high"}, optional
-            By default, the first one that was run.
-        by : {"solve_time", "time"}
-            As for `summary`.
-
-        Returns
-        -------
-        dict
-            From a setting that supports the task to its ratios; infinity stands for a failure.
-
-        Examples
-        --------
-        >>> row = {"task": "lp", "outcome": "verified", "verified": True}
-        >>> rows = [row | {"solver": "A", "time": 2}, row | {"solver": "B", "time": 6}]
-        >>> cf.Comparison(rows, 10, {}).profile("lp", by="time")
-        {'A': [1.0], 'B': [3.0]}
-        """
-        return table.profile(self.rows, task, tolerance, by)
-
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows as CSV, atomically.
-
-        Parameters
-        ----------
-        path : str or path-like
-
-        Examples
-        --------
-        >>> cf.Comparison([{"task": "lp", "solver": "A"}], 10, {}).to_csv("rows.csv")
-        """
-        with replacing(path) as stream:
-            stream.write(csv_line(self.rows[0]))
-            stream.writelines(csv_line(row.values()) for row in self.rows)
-
-    def to_html(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained page: tables, profiles, and accuracy against time.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file to write. This needs Matplotlib.
-
-        Examples
-        --------
-        >>> cf.compare_solvers(families="sharp", solvers="scs", tasks="lp").to_html("report.html")
-        """
-        with replacing(path) as stream:
-            stream.write(page(self).encode())
-
-    def _content(self) -> tuple[list[str], list[list[str]]]:
-        cells = [["task", *table.COUNT_HEADINGS, *table.TIME_HEADINGS]]
-        for line in table.ranking(self):
-            cells.append([line["task"], *table.count_cells(line), *table.time_cells(line)])
-        scaling = table.scaling_test(self)
-        for line in scaling:
-            task = f"{table.SCALING_FAMILY} {line['task']}"
-            no_times = [""] * len(table.TIME_HEADINGS)
-            cells.append([task, *table.count_cells(line), *no_times])
-
-        # To fit on a page, show only the ways to fail that occurred.
-        columns = [each for each in zip(*cells, strict=True) if set(each[1:]) - {"0", ""}]
-        cells = [list(row) for row in zip(*columns, strict=True)]
-
-        headlines = [table.title(self), table.how_times_count(self)]
-        if scaling:
-            headlines.append(
-                f'the family "{table.SCALING_FAMILY}" tests scaling, and is not ranked'
-            )
-        notes = {table.setting_of(row): row["note"] for row in self.rows if row.get("note")}
-        headlines += [f"{setting}: {note}" for setting, note in notes.items()]
-        return headlines + table.not_run_lines(self.not_run), cells
-
-    def _repr_html_(self) -> str:
-        return f'<div style="overflow-x:auto">{super()._repr_html_()}</div>'
-
-
 class _Job(NamedTuple):
     """The arguments of `measure`, for one row."""
 
@@ -335,8 +186,16 @@ class _Job(NamedTuple):
             measured = failed_row(table.CRASH, str(measured))
         row: Row = dict.fromkeys(COLUMNS)
         row.update(self.problem.identity, optimum=self.problem.optimum)
-        row.update(self.configuration.identity, key=self.key)
+        row.update(self.configuration.identity, key=self.key, time_limit=self.time_limit)
         return row | measured
+
+
+def _open_journal(path: str | os.PathLike[str]) -> Journal:
+    """Open the file of rows. One that version 1.1 or earlier began keeps its own columns."""
+    journal = Journal(path, COLUMNS)
+    if journal.is_foreign and not (older := Journal(path, table.OLDER_COLUMNS)).is_foreign:
+        return older
+    return journal
 
 
 def _saved_rows(journal: Journal, jobs: list[_Job]) -> dict[int, Row]:
@@ -373,19 +232,15 @@ def _saved_rows(journal: Journal, jobs: list[_Job]) -> dict[int, Row]:
 
 def _name(row: Row) -> bytes:
     """Return the cells by which a reader tells one row from another, as a file has them."""
-    return csv_line(row.get(column) for column in _ROW_NAMES)
+    return csv_line(row.get(column) for column in ROW_NAMES)
 
 
 def _parse_measurements(cells: dict[str, str]) -> Row:
-    """Turn a CSV line's text back into numbers and truth values."""
-    measured: Row = dict.fromkeys(MEASURED)
+    """Return what a saved row measured."""
     try:
-        for column, kind in MEASURED.items():
-            if text := cells[column]:
-                measured[column] = text == "True" if kind is bool else kind(text)
+        return parse_row({column: cells[column] for column in MEASURED})
     except ValueError as error:
         raise InputError(f"the row with the key {cells['key']} is damaged: {error}") from None
-    return measured
 
 
 def environment() -> dict[str, str]:

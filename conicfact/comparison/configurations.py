@@ -7,6 +7,7 @@ may crash on them, so they are tried in a worker.
 from __future__ import annotations
 
 import json
+import numbers
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -14,12 +15,13 @@ from functools import cached_property
 
 import cvxpy as cp
 
-from conicfact.comparison.problems import as_list, check_choices
+from conicfact.comparison.problems import as_list
 from conicfact.comparison.table import NO_PRESET, Row
+from conicfact.comparison.tolerances import distinct_labels, value_of, with_tolerance
 from conicfact.core.runtime.clock import Clock
 from conicfact.core.runtime.processes import Lost, Workers, deadline, print_to_standard_error
 from conicfact.core.solvers import presets
-from conicfact.core.solvers.presets import TOLERANCES, Options
+from conicfact.core.solvers.presets import Options
 from conicfact.core.solvers.running import (
     Solver,
     SolverFailed,
@@ -60,14 +62,16 @@ def build_configurations(
     solvers: object, solver_options: object, settings: object, tolerances: object, workers: Workers
 ) -> list[Configuration]:
     """Check the arguments of `compare_solvers` that choose who runs, and combine them."""
-    levels = check_choices("tolerance", "tolerances", tolerances, TOLERANCES, default=["default"])
+    if tolerances is None or isinstance(tolerances, numbers.Real):
+        tolerances = ["default" if tolerances is None else tolerances]
+    levels = distinct_labels(as_list("tolerances", tolerances))
     entered = _entered_solvers(solvers, solver_options, settings)
     notes = {setting: _try_out(solver, workers) for setting, solver in entered.items()}
     configurations = []
-    for level in dict.fromkeys(levels):
+    for level in levels:
         for setting, solver in entered.items():
-            with_tolerance = replace(solver, options=_options_at(level, solver))
-            configurations.append(Configuration(setting, with_tolerance, level, notes[setting]))
+            at_level = replace(solver, options=_options_at(level, solver))
+            configurations.append(Configuration(setting, at_level, level, notes[setting]))
     return configurations
 
 
@@ -127,11 +131,11 @@ def _name_of(key: object) -> str:
 
 
 def _options_at(level: str, solver: Solver) -> Options:
-    """Return the solver's options for a named tolerance. The caller's own options win."""
+    """Return the solver's options for a tolerance. The caller's own options win."""
     custom_preset = getattr(solver.custom, _PRESET_METHOD, None)
     if custom_preset is None:
-        return presets.with_preset(solver.name, level, solver.options)
-    preset = custom_preset(TOLERANCES[level])
+        return with_tolerance(solver.name, level, solver.options)
+    preset = custom_preset(value_of(level))
     if not isinstance(preset, Mapping):
         raise InputError(f"{_PRESET_METHOD} of {solver.name} must return a dict, not {preset!r}")
     return dict(preset) | solver.options

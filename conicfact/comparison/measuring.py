@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 import cvxpy as cp
 import numpy as np
 
-from conicfact.comparison import table
+from conicfact.comparison import table, tolerances
 from conicfact.comparison.configurations import Configuration
 from conicfact.comparison.own_problems import OwnProblem
 from conicfact.comparison.problems import Problem
@@ -26,7 +26,6 @@ from conicfact.core.runtime.clock import Clock, OutOfTime
 from conicfact.core.runtime.processes import deadline, print_to_standard_error
 from conicfact.core.runtime.threads import one_thread
 from conicfact.core.solvers.cvxpy_internals import keep_raw_values
-from conicfact.core.solvers.presets import TOLERANCES
 from conicfact.core.solvers.running import ProblemData, Run, Solver, SolverFailed
 from conicfact.errors import NotInConeError, UndecidedError
 from conicfact.factoring.certificate import Certificate
@@ -97,7 +96,7 @@ def measure(
     with one_thread():  # again, since warming up may have loaded more libraries
         first = _attempt(problem, configuration.solver, time_limit)
         row = failed_row(UNVERIFIED) | _what_the_solver_said(first.solver)
-        row |= _score(problem, first, TOLERANCES[configuration.tolerance], time_limit)
+        row |= _score(problem, first, tolerances.value_of(configuration.tolerance), time_limit)
         row["verified"] = row["outcome"] == VERIFIED
 
         attempts = [first]

@@ -14,7 +14,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from conicfact.comparison import table
-from conicfact.comparison.pictures import accuracy, performance_profile
+from conicfact.comparison.pictures import accuracy, performance_profile, time_against_size
 from conicfact.comparison.scoring import ALLOWANCE
 from conicfact.comparison.table import OWN_FAMILY, SCALING_FAMILY, Row, Runs, SummaryLine
 from conicfact.core.results.figure_style import require_matplotlib
@@ -101,18 +101,27 @@ def _introduction(comparison: Runs) -> str:
             "<p>A solver marked <b>no preset</b> was not handed the tolerance that it is scored "
             "against, so it may have worked too little or more than it had to.</p>"
         )
+    if table.has_unequal_problems(comparison):
+        text += f"<p>{table.UNEQUAL_PROBLEMS.capitalize()}.</p>"
     for line in table.not_run_lines(comparison.not_run):
         text += f"<p>{_text(line)}</p>"
     return text
 
 
 def _task_section(comparison: Runs, task: str, lines: list[SummaryLine]) -> str:
-    """Return a task's ranking, a profile for each tolerance, and accuracy against time."""
+    """Return a task's ranking, and its pictures."""
     headings = [*table.COUNT_HEADINGS, *table.TIME_HEADINGS]
     cells = [[*table.count_cells(line), *table.time_cells(line)] for line in lines]
-    parts = [f"<h2>{_TITLES[task]}</h2>", _statements(comparison, task), _table(headings, cells)]
+    parts = [
+        f"<h2>{_text(_TITLES.get(task, task))}</h2>",
+        _statements(comparison, task),
+        _table(headings, cells),
+    ]
+    of_task = table.rows_of_task(comparison.rows, task)
     for level in dict.fromkeys(line["tolerance"] for line in lines):
         parts.append(_picture(partial(performance_profile, comparison, task, tolerance=level)))
+        if len({row.get("d") for row in table.rows_at(of_task, level)} - {None}) > 1:
+            parts.append(_picture(partial(time_against_size, comparison, task, tolerance=level)))
     parts.append(_picture(partial(accuracy, comparison, task)))
     return "".join(parts)
 

@@ -17,9 +17,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from conicfact.comparison.tolerances import find_label
 from conicfact.core.inputs.limits import check_choice
 from conicfact.core.results.display import counted
 from conicfact.core.runtime.disk import printable
+from conicfact.errors import InputError
 
 Row: TypeAlias = dict[str, Any]
 SummaryLine: TypeAlias = dict[str, Any]  # `Comparison.summary` lists its keys
@@ -47,11 +49,14 @@ MEASURED: dict[str, type] = {
     "worst_error": float,
     "repeats": int,
 }
-COLUMNS = [
+OLDER_COLUMNS = [  # of the files that version 1.1 and earlier wrote
     *("case", "family", "matrix", "d", "m", "task", "columns", "solver"),
     *MEASURED,
     *("optimum", "setting", "tolerance", "version", "options", "note", "key"),
 ]
+COLUMNS = [*OLDER_COLUMNS, "time_limit"]
+# The cells by which a reader tells one row from another.
+ROW_NAMES = ("case", "family", "matrix", "d", "m", "task", "setting", "tolerance")
 
 # The values of "outcome". docs/solvers.md defines them.
 VERIFIED = "verified"
@@ -61,10 +66,13 @@ UNVERIFIED = "unverified"
 TIMEOUT = "timeout"
 CRASH = "crash"
 UNSUPPORTED = "unsupported"
+OUTCOMES = (VERIFIED, INACCURATE, WRONG_CLAIM, UNVERIFIED, TIMEOUT, CRASH, UNSUPPORTED)
 
 # Two texts that saved rows hold, and that are looked for: an "error" and a "note".
 NO_SOLVE = "needs no solve"
 NO_PRESET = "no preset is known, so it keeps its own tolerances"
+
+UNEQUAL_PROBLEMS = "the solvers did not all run the same problems, so their means do not compare"
 
 # Solvers are handed absolute tolerances, and are scored on relative errors. In this family the two
 # are ten powers of ten apart, so it tests how a solver scales its data and says nothing of speed.
@@ -97,7 +105,7 @@ class Runs:
     time_limit: float
     environment: dict[str, str]
     interrupted: bool = False
-    # Of the caller's own problems, by case. The columns of a saved row cannot grow to hold them.
+    # Of the caller's own problems, by case. A saved row does not hold them.
     _sizes: Mapping[int, str] | None = None
     not_run: tuple[NotRun, ...] = ()
 
@@ -145,17 +153,37 @@ def summarize(
     ]
 
 
-def profile(rows: list[Row], task: str, tolerance: str | None, by: str) -> dict[str, list[float]]:
+def tolerance_of(row: Row) -> str:
+    """Return the label of the row's tolerance."""
+    return row.get("tolerance", "default")
+
+
+def rows_of_task(rows: list[Row], task: str | None) -> list[Row]:
+    """Return the ranked rows of one task. None means the first that was run."""
+    if not rows:
+        raise InputError("the comparison has no rows")
+    tasks = list(dict.fromkeys(row["task"] for row in rows))
+    task = check_choice("task", task or tasks[0], tasks)
+    return [row for row in ranked_rows(rows) if row["task"] == task]
+
+
+def rows_at(rows: list[Row], tolerance: str | float | None) -> list[Row]:
+    """Return the rows at one tolerance. None means the first that was run."""
+    label = find_label(tolerance, list(dict.fromkeys(map(tolerance_of, rows))))
+    return [row for row in rows if tolerance_of(row) == label]
+
+
+def profile(
+    rows: list[Row], task: str | None, tolerance: str | float | None, by: str
+) -> dict[str, list[float]]:
     """Return each setting's time on each problem, over the fastest verified time."""
     by = check_choice("by", by, TIME_KEYS)
-    groups = _grouped(ranked_rows(rows))
-    task = check_choice("task", task, dict.fromkeys(name for name, _ in groups))
-    levels = [level for name, level in groups if name == task]
-    tolerance = check_choice("tolerance", tolerance or levels[0], levels)
+    of_task = rows_of_task(rows, task)
+    first = rows_at(of_task, tolerance)[0]
 
     # Each setting's time on each problem that it supports. A failure takes for ever.
     times: dict[str, dict[object, float]] = {}
-    for setting, own_rows in groups[task, tolerance].items():
+    for setting, own_rows in _grouped(of_task)[first["task"], tolerance_of(first)].items():
         for position, row in enumerate(own_rows):
             if row["outcome"] != UNSUPPORTED:
                 problem = (row.get("case", position), row.get("m"))
@@ -171,7 +199,7 @@ def _grouped(rows: list[Row]) -> dict[tuple[str, str], dict[str, list[Row]]]:
     for row in rows:
         if (row["task"], row.get("case")) in needless:
             row = row | {"outcome": UNSUPPORTED, "verified": False, "error": NO_SOLVE}
-        by_setting = groups.setdefault((row["task"], row.get("tolerance", "default")), {})
+        by_setting = groups.setdefault((row["task"], tolerance_of(row)), {})
         by_setting.setdefault(setting_of(row), []).append(row)
     return groups
 
@@ -204,8 +232,9 @@ def _charged_time(row: Row, by: str, failure: float) -> float:
 
 
 def _shifted_geometric_mean(times: list[float], shift: float) -> float | None:
-    shifted = [seconds + shift for seconds in times]
-    return statistics.geometric_mean(shifted) - shift if times else None
+    if not times or any(map(math.isnan, times)):  # NaN is the charge if the limit is not known
+        return None
+    return statistics.geometric_mean([seconds + shift for seconds in times]) - shift
 
 
 def _ratios_to_the_fastest(times: dict[str, dict[object, float]]) -> dict[str, list[float]]:
@@ -239,10 +268,28 @@ def not_run_lines(not_run: Iterable[NotRun]) -> list[str]:
 
 def how_times_count(comparison: Runs) -> str:
     """Return the words that explain the times."""
-    return (
-        f"times are geometric means, shifted by {1000 * SHIFT:g} ms; "
-        f"a failure counts as {comparison.time_limit:g} s of solving"
-    )
+    means = f"times are geometric means, shifted by {1000 * SHIFT:g} ms"
+    if math.isnan(comparison.time_limit):
+        return f"{means}; the time limit is not known, so a solver that failed has no mean"
+    return f"{means}; a failure counts as {comparison.time_limit:g} s of solving"
+
+
+def remarks(comparison: Runs) -> list[str]:
+    """Return what a reader must know beside the ranking."""
+    notes = {setting_of(row): row["note"] for row in comparison.rows if row.get("note")}
+    lines = [f"{setting}: {note}" for setting, note in notes.items()]
+    if has_unequal_problems(comparison):
+        lines.append(UNEQUAL_PROBLEMS)
+    return lines + not_run_lines(comparison.not_run)
+
+
+def has_unequal_problems(comparison: Runs) -> bool:
+    """Return whether a setting lacks a rival's problem, as it may after Ctrl-C."""
+    for by_setting in _grouped(comparison.rows).values():
+        problems = [{(row.get("case"), row.get("m")) for row in own} for own in by_setting.values()]
+        if any(own != problems[0] for own in problems):
+            return True
+    return False
 
 
 def ranking(comparison: Runs) -> list[SummaryLine]:

@@ -1,4 +1,4 @@
-"""A file in, an object out: `read_matrix`, `read_problem`, and `load` for a saved result.
+"""A file in, an object out: `read_matrix`, `read_problem`, and `load.py` for a saved result.
 
 Read `read_matrix.py` first. It tells the format from the content, and hands the file to
 `numpy_and_matlab.py`, `matrix_market.py`, `json_tables.py`, `excel.py` or `text/`. Each lists the

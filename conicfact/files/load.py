@@ -1,4 +1,4 @@
-"""`load`: opening a saved result, of this format or an older one.
+"""Opening a saved result, of this format or an older one. `load` is in `comparison/load.py`.
 
 Each result writes and reads its own fields, in `_encode` and `_decode`. To change them, raise
 `FORMAT_VERSION` and add a migration below.
@@ -90,62 +90,36 @@ def _checksum_matches(document: Document) -> bool:
     return document.get("sha256") == checksum(document)
 
 
+def require_checksum(result: Saved, checksum_matches: bool) -> Saved:
+    """Return the result, unless its file was changed."""
+    if not checksum_matches:
+        raise InputError(EDITED)
+    return result
+
+
 def stored_result(document: Document) -> Factorization | Certificate:
     """Return a saved result that is about one matrix: a factorization or a certificate."""
-    result = _decode(document)
-    if not _checksum_matches(document):
-        raise InputError(EDITED)
+    result = require_checksum(_decode(document), _checksum_matches(document))
     if not isinstance(result, Certificate | Factorization):
         raise InputError(f"a saved {document['kind']} is not a matrix")
     return result
 
 
-def _read_json(path: str | os.PathLike[str]) -> Document:
+def read_text(path: str | os.PathLike[str]) -> str:
+    """Return the text of a saved file."""
     text, _ = disk.decode(disk.read_bytes(path, MAX_BYTES))
+    return text
+
+
+def parse_saved(text: str) -> tuple[Saved, bool]:
+    """Return the result in a file's text, and whether its checksum matches."""
     try:
-        return disk.parse_json(text)
+        document = disk.parse_json(text)
     except InputError:  # it is a ValueError too, and already names its cause
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"the file is damaged, or is not JSON: {error}") from None
-
-
-def open_saved(path: str | os.PathLike[str]) -> tuple[Saved, bool]:
-    """Return the result in a file, and whether its checksum matches."""
-    try:
-        document = _read_json(path)
-        return _decode(document), _checksum_matches(document)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def load(path: str | os.PathLike[str]) -> Saved:
-    """Read a result written by its `save` method. Call `verify` on it to recheck its claims.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The file, or "-" for standard input.
-
-    Returns
-    -------
-    Factorization, Certificate, Containment, Threshold, Facets or Solution
-
-    Raises
-    ------
-    InputError
-        If the file is damaged, edited, or of a newer format.
-
-    Examples
-    --------
-    >>> cf.factorize([[26, 5], [5, 2]]).save("result.json")
-    >>> cf.load("result.json").m
-    3
-    """
-    result, checksum_matches = open_saved(path)
-    if not checksum_matches:
-        raise InputError(f"{path}: {EDITED}")
-    return result
+    return _decode(document), _checksum_matches(document)
 
 
 # Each migration takes a document one version forward, by filling in the fields that the next format

@@ -5,7 +5,7 @@ This module needs Matplotlib, which the package's `plot` extra installs.
 
 # Each file draws one kind of picture; `factorizations.py` is the one to read first. `section` alone
 # takes two: it draws what `section_outlines.py` traces.
-from conicfact.comparison.pictures import accuracy, performance_profile
+from conicfact.comparison.pictures import accuracy, performance_profile, time_against_size
 from conicfact.plot.cones_2x2 import cones, dual_cones
 from conicfact.plot.eigenvalue_bars import spectrum
 from conicfact.plot.factorizations import ellipse, factorization, heat_map
@@ -25,4 +25,5 @@ __all__ = [
     "performance_profile",
     "section",
     "spectrum",
+    "time_against_size",
 ]

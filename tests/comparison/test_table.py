@@ -122,3 +122,47 @@ def test_nine_settings_have_nine_colours_and_one_blue():
     assert len(set(colours)) == 9
     hues = 360 * rgb_to_hsv(colours)[:, 0]
     assert np.count_nonzero((hues > 180) & (hues < 260)) == 1
+
+
+def at_three_tolerances():
+    levels = ("low", "1e-05", "high")
+    rows = [row("A", 1, tolerance=level, family="own", columns=4) for level in levels]
+    return cf.Comparison(rows, 10, {})
+
+
+@pytest.mark.parametrize(
+    ("draw", "by_default"),
+    [
+        (cf.plot.performance_profile, "lp, low tolerance (1e-03)\n1 problem from the family own"),
+        (cf.plot.time_against_size, "lp, low tolerance (1e-03)\n1 run from the family own"),
+        (cf.plot.accuracy, "lp, tolerances low, 1e-05, high\n3 runs from the family own"),
+    ],
+)
+def test_every_figure_names_its_rows(draw, by_default):
+    found = at_three_tolerances()
+    assert draw(found, ax=Figure().subplots()).get_title().endswith(by_default)
+    assert (
+        "lp, tolerance 1e-05\n1 " in draw(found, ax=Figure().subplots(), tolerance=1e-5).get_title()
+    )
+    with pytest.raises(cf.InputError, match="choose from low, 1e-05, high"):
+        draw(found, tolerance=1e-4)
+
+
+def test_the_line_of_time_against_size_joins_the_medians_of_verified_runs():
+    rows = [row("A", seconds, d=d) for d, seconds in [(8, 5), (2, 1), (2, 2), (2, 9)]]
+    rows += [row("A", 0.1, "wrong claim", d=8), row("A", None, "crash", d=8)]
+    found = cf.Comparison(rows, 10, {})
+    ax = cf.plot.time_against_size(found, ax=Figure().subplots())
+    assert ax.lines[0].get_xydata().tolist() == [[2, 2], [8, 5]]
+    assert ax.get_title().endswith("5 of 6 runs")
+    with pytest.raises(cf.InputError, match="columns"):
+        cf.plot.time_against_size(found, size="columns")
+
+
+def test_the_latex_ranks_the_solvers_and_says_what_a_failure_costs():
+    rows = [row("A_1", 0.1, "timeout", tolerance="2.5e-07"), row("B", 3, tolerance="2.5e-07")]
+    latex = cf.Comparison(rows, 17, {}).to_latex()
+    assert r"tolerance $2.5 \times 10^{-7}$" in latex
+    assert "solver & verified & timeouts & time (ms)" in latex
+    assert latex.index("B & 1/1 & 0 & 3,000.0") < latex.index(r"A\_1 & 0/1 & 1 & 17,000.0")
+    assert "a failure counts as 17 s" in latex

@@ -7,9 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from oracles import ROOT
 
 import conicfact as cf
-from conicfact.core.results.latex import spelled
+from conicfact.core.results.latex_text import spelled
 
 LABELS = [
     *["α", "σ²", "β̂₁", "Δλ (µm⁻¹)", "Größe", "café", "T °C", "中文", "x̄ ± s", "[a]*"],
@@ -36,6 +37,11 @@ def documents():
     # Latin, Greek, Cyrillic, accents, punctuation, indices, currencies and symbols.
     code_points = [*range(0x530), *range(0x1D00, 0x2300), 0x1D6FC, 0x1F600, 0xD800]
     every_character = ["".join(spelled("a" + chr(code))) for code in code_points]
+    names = ("solution", "solution_proved", "solution_proved_bracket", "solution_withheld")
+    solutions = [cf.load(ROOT / f"tests/data/version5/{name}.json") for name in names]
+    run = {"task": "lp", "verified": False, "note": "100% of it"}
+    outcomes = ("crash", "timeout", "wrong claim", "inaccurate")
+    runs = [run | {"solver": name, "outcome": end} for name in LABELS for end in outcomes]
     return [
         terms(2, 3, ("α", "σ²")).to_latex(),
         terms(len(LABELS), 4, tuple(LABELS)).to_latex(digits=3),
@@ -46,6 +52,11 @@ def documents():
         certificate(3, 1).to_latex(),
         certificate(50, 1).to_latex(),
         certificate(4, 10**80).to_latex(),
+        *(found.to_latex(digits=digits) for found in solutions for digits in (None, 60)),
+        *(part.to_latex(dual=True) for part in (*solutions[0].parts, *solutions[1].proof.parts)),
+        cf.IntegerCone(4, 1).facets().to_latex(),
+        cf.VectorCone([[1, 0], [0, 1]]).facets().to_latex(),
+        cf.Comparison(runs, 10, {}).to_latex(),
         "\n".join([r"{\raggedright", *every_character, r"\par}"]),
     ]
 
