@@ -18,7 +18,7 @@ from conicfact.core.results.result import Result
 from conicfact.errors import InputError, NotInConeError, UndecidedError
 from conicfact.factoring.certificate import Certificate
 from conicfact.factoring.factorization import Factorization
-from conicfact.files.load import EDITED, parse_saved, read_text
+from conicfact.files.load import EDITED, parse_document, read_text, result_in
 
 
 def verify(args: Namespace) -> int:
@@ -49,7 +49,9 @@ def _open(path: str) -> tuple[Result, bool]:
         text = read_text(path)
         if separator_of(text):
             raise InputError("it holds a comparison, which has measurements and no proof to check")
-        return parse_saved(text)
+        document = parse_document(text)
+        del text
+        return result_in(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from conicfact.comparison.saved_rows import read_rows, separator_of
 from conicfact.core.hints import deferred
 from conicfact.errors import InputError
-from conicfact.files.load import Saved, parse_saved, read_text, require_checksum
+from conicfact.files.load import Saved, parse_document, read_text, require_checksum, result_in
 
 if TYPE_CHECKING:
     from conicfact.comparison.result import Comparison
@@ -51,6 +51,8 @@ def load(path: str | os.PathLike[str]) -> Saved | Comparison:
             from conicfact.comparison.result import Comparison  # late, because it loads cvxpy
 
             return Comparison(*read_rows(text, separator), environment={})
-        return require_checksum(*parse_saved(text))
+        document = parse_document(text)
+        del text
+        return require_checksum(*result_in(document))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

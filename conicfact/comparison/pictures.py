@@ -34,6 +34,7 @@ _SHORTEST_TIME = 1e-5  # seconds: a logarithmic axis has no zero
 _LEAST_LAST_RATIO = 2  # so that the axis has a length even if all settings tie
 _RIGHT_MARGIN = 1.5  # times the largest ratio, so that each curve's last step shows
 _TITLE_WIDTH = 58  # characters that fit over one of two panels
+_SIZE_TICKS = 7  # at most, or the numbers would run together
 _TIMED = {"solve_time": "solver", "time": "whole"}
 _SIZES = ("columns", "d")
 
@@ -204,9 +205,8 @@ def time_against_size(
             ax.plot([], [], look.marker + look.dashes, color=look.colour, label=look.label)
 
     _set_title(ax, "Time against size", shown, _count_drawn(timed, shown))
-    ax.set(xlabel=_size_label(shown, size), ylabel=f"{_TIMED[by]} time, in seconds", yscale="log")
-    ax.set_xscale("log", base=2)
-    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set(ylabel=f"{_TIMED[by]} time, in seconds", yscale="log")
+    _set_size_axis(ax, shown, size)
     if timed:
         _legend_of_marks(ax)
     return ax
@@ -221,11 +221,17 @@ def _median_times(rows: list[Row], size: str, by: str) -> dict[int, float]:
     return {at: statistics.median(own) for at, own in times.items()}
 
 
-def _size_label(rows: list[Row], size: str) -> str:
+def _set_size_axis(ax: Axes, rows: list[Row], size: str) -> None:
+    """Show d on a linear axis. The vectors grow exponentially with it, so theirs is logarithmic."""
     if size == "d":
-        return "order d of the matrix"
+        ax.set_xlabel("order d of the matrix")
+        ax.locator_params("x", integer=True, min_n_ticks=1)
+        return
     nouns = {"variables" if row.get("family") == table.OWN_FAMILY else "vectors" for row in rows}
-    return f"number of {' or '.join(sorted(nouns))}"
+    ax.set_xlabel(f"number of {' or '.join(sorted(nouns))}")
+    ax.set_xscale("log", base=2)
+    ax.locator_params("x", numticks=_SIZE_TICKS)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
 
 
 def _mark_runs(ax: Axes, x: list[float], y: list[float], rows: list[Row], look: _Look) -> None:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from itertools import groupby
 
 from conicfact.comparison import table, tolerances
 from conicfact.comparison.table import Runs, SummaryLine
 from conicfact.core.results import latex
 from conicfact.core.results.latex_text import spelled
+
+_CHARACTER_WIDTH = 4.8  # points, on average
 
 
 def ranking_as_latex(comparison: Runs) -> str:
@@ -37,8 +40,17 @@ def _tabular(lines: list[SummaryLine]) -> str:
         cells.append([*table.count_cells(line), solve_time.removesuffix(" ms")])
     _, *columns = zip(*cells, strict=True)  # the first is the tolerance, which the title gives
     shown = [column for column in columns if set(column[1:]) - {"0", ""}]
-    header, *rows = (list(map(latex.label_cell, row)) for row in zip(*shown, strict=True))
+    header, *rows = (
+        [latex.label_cell(solver), *map(_own_cell, others)]
+        for solver, *others in zip(*shown, strict=True)
+    )
     return latex.table(header, rows)
+
+
+def _own_cell(text: str) -> latex.Cell:
+    """Return a heading or a count. These are narrower than a label of unknown letters may be."""
+    cell = latex.label_cell(text)
+    return replace(cell, width=min(cell.width, _CHARACTER_WIDTH * len(text)))
 
 
 def _text(words: str) -> str:

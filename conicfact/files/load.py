@@ -99,7 +99,7 @@ def require_checksum(result: Saved, checksum_matches: bool) -> Saved:
 
 def stored_result(document: Document) -> Factorization | Certificate:
     """Return a saved result that is about one matrix: a factorization or a certificate."""
-    result = require_checksum(_decode(document), _checksum_matches(document))
+    result = require_checksum(*result_in(document))
     if not isinstance(result, Certificate | Factorization):
         raise InputError(f"a saved {document['kind']} is not a matrix")
     return result
@@ -111,14 +111,18 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return text
 
 
-def parse_saved(text: str) -> tuple[Saved, bool]:
-    """Return the result in a file's text, and whether its checksum matches."""
+def parse_document(text: str) -> Document:
+    """Parse a saved file. The text may be gigabytes, so drop it before decoding the document."""
     try:
-        document = disk.parse_json(text)
+        return disk.parse_json(text)
     except InputError:  # it is a ValueError too, and already names its cause
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"the file is damaged, or is not JSON: {error}") from None
+
+
+def result_in(document: Document) -> tuple[Saved, bool]:
+    """Return the result that a document holds, and whether its checksum matches."""
     return _decode(document), _checksum_matches(document)
 
 

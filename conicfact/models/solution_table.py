@@ -16,7 +16,9 @@ from conicfact.core.results.display import weight
 
 End: TypeAlias = float | Fraction  # of a bracket; infinite if nothing is known
 
-_LONGEST_FRACTION = 40  # characters: a longer one becomes a decimal, as it does when printed
+# In characters. A longer fraction becomes a decimal, as it does when a proof is printed.
+_LONGEST_OPTIMUM = 40
+_LONGEST_BOUND = 20
 _EXACT_DIGITS = 10  # of such a decimal
 _FLOAT_DIGITS = 7  # an answer in floats is checked to 1e-6, so it has no more
 
@@ -28,21 +30,24 @@ def solution_as_latex(
     digits = latex.check_digits(digits)
     rows = [("status", status)]
     if bracket is not None:
-        lower = _written(bracket[0], digits, decimal.ROUND_FLOOR)
-        upper = _written(bracket[1], digits, decimal.ROUND_CEILING)
+        longest = _LONGEST_OPTIMUM if bracket[0] == bracket[1] else _LONGEST_BOUND
+        lower = _written(bracket[0], digits, longest, decimal.ROUND_FLOOR)
+        upper = _written(bracket[1], digits, longest, decimal.ROUND_CEILING)
         if isinstance(bracket[0], Fraction) and lower == upper:
             rows.append(("optimum", lower))
         else:
             rows += [("lower bound", lower), ("upper bound", upper)]
     rows += [("" if number else "evidence", line) for number, line in enumerate(evidence)]
-    lines = [rf"{name} & {value} \\" for name, value in rows]
+    # Two fractions, one above the other, would touch.
+    gap = "[3pt]" if sum(r"\frac" in value for _, value in rows) > 1 else ""
+    lines = [rf"{name} & {value} \\{gap}" for name, value in rows]
     return "\n".join([r"\begin{tabular}{l|l}", *lines, r"\end{tabular}", ""])
 
 
-def _written(end: End, digits: int | None, rounding: str) -> str:
+def _written(end: End, digits: int | None, longest: int, rounding: str) -> str:
     if digits is None and isinstance(end, float):
         digits = _FLOAT_DIGITS
-    elif digits is None and len(weight(end)) > _LONGEST_FRACTION:
+    elif digits is None and len(weight(end)) > longest:
         digits = _EXACT_DIGITS
     return latex.number(end, digits, rounding).latex
 

@@ -20,7 +20,7 @@ SAMPLES = sorted(ROOT.glob("tests/data/version[345]/solution*.json"))
 
 def stated(latex):
     """Read the tabular back, with each number as a Fraction."""
-    rows = dict(re.findall(r"^(\w[\w ]*) & (.*) \\\\$", latex, re.MULTILINE))
+    rows = dict(re.findall(r"^(\w[\w ]*) & (.*) \\\\(?:\[3pt\])?$", latex, re.MULTILINE))
     for name in {"optimum", "lower bound", "upper bound"} & set(rows):
         text = re.sub(r"\\frac\{(.*)\}\{(.*)\}", r"\1/\2", rows[name].strip("$"))
         text = re.sub(r" \\times 10\^\{(.*?)\}", r"e\1", text)
