@@ -20,13 +20,7 @@ from conicfact.comparison.own_problems import OwnProblem, ProblemLike, build_own
 from conicfact.comparison.problems import WHOLE_BOX, Problem, build_problems
 from conicfact.comparison.result import Comparison
 from conicfact.comparison.saved_rows import parse_row
-from conicfact.comparison.table import (
-    COLUMNS,
-    MEASURED,
-    ROW_NAMES,
-    Row,
-    failed_row,
-)
+from conicfact.comparison.table import COLUMNS, MEASURED, ROW_NAMES, Row, failed_row
 from conicfact.core.arithmetic.types import MatrixLike
 from conicfact.core.inputs.limits import check_integer, check_time
 from conicfact.core.runtime.jobs import check_jobs, run_jobs
@@ -120,7 +114,7 @@ def compare_solvers(
         raise InputError("a comparison needs a positive, finite time_limit to charge to failures")
     repeats = check_integer("repeats", repeats, 1)
     n_jobs = check_jobs(n_jobs)
-    journal = None if output is None else _open_journal(output)
+    journal = None if output is None else Journal(output, COLUMNS)
 
     interrupted = False
     # The workers are new for each comparison, so that they import a solver's present code.
@@ -186,16 +180,8 @@ class _Job(NamedTuple):
             measured = failed_row(table.CRASH, str(measured))
         row: Row = dict.fromkeys(COLUMNS)
         row.update(self.problem.identity, optimum=self.problem.optimum)
-        row.update(self.configuration.identity, key=self.key, time_limit=self.time_limit)
+        row.update(self.configuration.identity, key=table.key_with_limit(self.key, self.time_limit))
         return row | measured
-
-
-def _open_journal(path: str | os.PathLike[str]) -> Journal:
-    """Open the file of rows. One that version 1.1 or earlier began keeps its own columns."""
-    journal = Journal(path, COLUMNS)
-    if journal.is_foreign and not (older := Journal(path, table.OLDER_COLUMNS)).is_foreign:
-        return older
-    return journal
 
 
 def _saved_rows(journal: Journal, jobs: list[_Job]) -> dict[int, Row]:
@@ -206,7 +192,7 @@ def _saved_rows(journal: Journal, jobs: list[_Job]) -> dict[int, Row]:
             f"{journal.path} is not as a comparison writes it, so it is kept as {moved.name}",
             stacklevel=3,
         )
-    saved = journal.finished()
+    saved = {table.split_key(key)[0]: cells for key, cells in journal.finished().items()}
     saved_names = {_name(cells) for cells in saved.values()}
     rows = {}
     outdated = []
@@ -236,9 +222,9 @@ def _name(row: Row) -> bytes:
 
 
 def _parse_measurements(cells: dict[str, str]) -> Row:
-    """Return what a saved row measured."""
+    """Return what a saved row measured, and its key, by which the file finds it again."""
     try:
-        return parse_row({column: cells[column] for column in MEASURED})
+        return parse_row({column: cells[column] for column in (*MEASURED, "key")})
     except ValueError as error:
         raise InputError(f"the row with the key {cells['key']} is damaged: {error}") from None
 

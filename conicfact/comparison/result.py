@@ -124,8 +124,11 @@ class Comparison(Runs, Displayed):
         --------
         >>> cf.Comparison([{"task": "lp", "solver": "A"}], 10, {}).to_csv("rows.csv")
         """
-        limit = None if math.isnan(self.time_limit) else self.time_limit
-        rows = [row | {"time_limit": row.get("time_limit") or limit} for row in self.rows]
+        rows = []
+        for row in self.rows:
+            job_hash, own_limit = table.split_key(row.get("key"))
+            limit = self.time_limit if math.isnan(own_limit) else own_limit
+            rows.append(row | {"key": table.key_with_limit(job_hash, limit)})
         columns = dict.fromkeys(column for row in rows for column in row)
         with replacing(path) as stream:
             stream.write(csv_line(columns))

@@ -22,7 +22,7 @@ _TYPES: dict[str, type] = (
     dict.fromkeys(COLUMNS, str)
     | MEASURED
     | dict.fromkeys(("case", "d", "m", "columns"), int)
-    | dict.fromkeys(("optimum", "time_limit"), float)
+    | {"optimum": float}
 )
 _NEEDED = ("task", "solver", "outcome")  # in every row
 _SEPARATORS = ",;\t"
@@ -104,7 +104,7 @@ def _checked(row: Row) -> Row:
     times = [row[key] for key in table.TIME_KEYS if key in row]
     if is_verified and (not times or None in times):
         raise ValueError("it is verified, and has no time")
-    for key in (*table.TIME_KEYS, "compile_time", "time_limit"):
+    for key in (*table.TIME_KEYS, "compile_time"):
         if row.get(key) is not None and not 0 <= row[key] < math.inf:
             raise ValueError(f"its {key} cannot be {row[key]}")
     if "tolerance" in row:
@@ -135,7 +135,7 @@ def _numbered_apart(rows: list[Row]) -> list[Row]:
 
 
 def _time_limit(rows: list[Row]) -> float:
-    limits = [row.get("time_limit") or math.nan for row in rows]
+    limits = [table.split_key(row.get("key"))[1] for row in rows]
     if any(map(math.isnan, limits)):
         return math.nan
     if min(limits) < max(limits):

@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 
 from conicfact.comparison.tolerances import find_label
 from conicfact.core.inputs.limits import check_choice
-from conicfact.core.results.display import counted
+from conicfact.core.results.display import counted, number
 from conicfact.core.runtime.disk import printable
 from conicfact.errors import InputError
 
@@ -49,12 +49,11 @@ MEASURED: dict[str, type] = {
     "worst_error": float,
     "repeats": int,
 }
-OLDER_COLUMNS = [  # of the files that version 1.1 and earlier wrote
+COLUMNS = [
     *("case", "family", "matrix", "d", "m", "task", "columns", "solver"),
     *MEASURED,
     *("optimum", "setting", "tolerance", "version", "options", "note", "key"),
 ]
-COLUMNS = [*OLDER_COLUMNS, "time_limit"]
 # The cells by which a reader tells one row from another.
 ROW_NAMES = ("case", "family", "matrix", "d", "m", "task", "setting", "tolerance")
 
@@ -114,6 +113,23 @@ def failed_row(outcome: str, error: str | None = None) -> Row:
     """Return the measurements of a run that measured nothing."""
     verdict = {"outcome": outcome, "claimed": False, "verified": False, "error": error}
     return dict.fromkeys(MEASURED) | verdict
+
+
+def key_with_limit(job_hash: str, time_limit: float) -> str:
+    """Return a row's key, such as "0b2302d0e3e63e39@10"; the bare hash if the limit is not known.
+
+    A file must say what a failure is charged. Its columns cannot grow, since programs read them.
+    """
+    return job_hash if math.isnan(time_limit) else f"{job_hash}@{number(float(time_limit))}"
+
+
+def split_key(key: str | None) -> tuple[str, float]:
+    """Undo `key_with_limit`."""
+    job_hash, _, limit = (key or "").partition("@")
+    try:
+        return job_hash, float(limit) if 0 < float(limit) < math.inf else math.nan
+    except ValueError:
+        return job_hash, math.nan
 
 
 def setting_of(row: Row) -> str:

@@ -72,11 +72,17 @@ def test_an_older_file_has_no_time_limit_to_charge(tmp_path):
     assert "time limit is not known" in failed.to_latex()
 
 
+def test_a_callers_own_rows_keep_their_time_limit(tmp_path):
+    rows = [{"task": "lp", "solver": "A", "outcome": "crash", "verified": False}]
+    cf.Comparison(rows, 0.25, {}).to_csv(tmp_path / "rows.csv")
+    assert cf.load(tmp_path / "rows.csv").summary()[0]["mean_time"] == pytest.approx(0.25)
+
+
 def test_a_file_of_several_calls_counts_each_run_once_and_keeps_problems_apart(tmp_path):
     (tmp_path / "rows.csv").write_text(
-        "case,matrix,task,solver,outcome,time,time_limit\n"
-        "0,a,lp,A,crash,,10\n0,a,lp,B,verified,2,10\n"
-        "0,b,lp,A,verified,5,20\n0,a,lp,A,verified,1,20\n0,b,lp,B,veri"
+        "case,matrix,task,solver,outcome,time,key\n"
+        "0,a,lp,A,crash,,1@10\n0,a,lp,B,verified,2,2@10\n"
+        "0,b,lp,A,verified,5,3@20\n0,a,lp,A,verified,1,4@20\n0,b,lp,B,veri"
     )
     with pytest.warns(UserWarning, match="1 older row|from 10 s to 20 s") as caught:
         found = cf.load(tmp_path / "rows.csv")
