@@ -43,7 +43,7 @@ _PENALTY = (0.25, 3000.0)  # ρ, as a multiple of ‖y‖/‖s‖ on the blocks
 _DUAL_STEP = (1.0, 0.3)  # γ
 
 _STAGES = 32  # ρ and γ are constant within each
-_AVERAGED_PART = (0.2, 0.5)  # of a run, for the y that it returns. Later, a large ρ makes y noisy.
+_AVERAGED_PART = (0.35, 0.65)  # of a run, for the y that it returns. Later, a large ρ makes y noisy.
 _DIVERGED = 1e12  # in scaled units; a sweep would soon overflow
 _LEAST_NORM = 1e-2  # in scaled units: it is added to ‖y‖ and to ‖s‖, in case one is zero
 _SHARE_FOR_METRIC = 0.15  # of a run, at most, goes to factoring a dense Schur complement
@@ -144,11 +144,12 @@ class Admm:
             x = x - solve((program.c + program.P @ x) / penalty + of_rows)
             slack = metric.apply(program.b - program.A @ x)
 
-            # The step for y = ρu.
-            y = y + dual_step * penalty * (s - slack)
+            # The step for y = ρu. With γ = 1, it would meet the dual's equations Px + c + Aᵀy = 0.
+            full_step = penalty * (s - slack)
             if _AVERAGED_PART[0] <= spent <= _AVERAGED_PART[1]:
                 averaged += 1
-                mean_y = mean_y + (y - mean_y) / averaged
+                mean_y = mean_y + (y + full_step - mean_y) / averaged
+            y = y + dual_step * full_step
 
         x = scaling.origin + scaling.unscaled_x(x)
         y = scaling.unscaled_y(metric.apply_transpose(mean_y))

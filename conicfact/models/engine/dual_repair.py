@@ -58,10 +58,7 @@ class DualRepair:
         x, y, known = scaling.scaled_x(x), scaling.scaled_y(y), scaling.scaled_y(known)
         y = np.where(program.rows_of(Kind.FORMS), known, y)
 
-        # Make each B the reduced cost of its variables.
-        pivots = program.pivots
-        changes = self._residual(x, y)[pivots.columns] / pivots.coefficients
-        y[pivots.rows] -= np.where(program.rows_of(self._kind)[pivots.rows], changes, 0)
+        y = self._with_reduced_costs(x, y)
 
         # A variable that is squared by itself can take up its own residual.
         squared = (np.diff(program.P.indptr) == 1) & (program.P.diagonal() > 0)
@@ -79,8 +76,18 @@ class DualRepair:
 
     def shifted(self, x: Floats, y: Floats, shift: float) -> Floats | None:
         """Add a scaled δI to each B, and cancel the residual; None if that cannot be done."""
-        found = self._shifted(self.scaling.scaled_x(x), self.scaling.scaled_y(y), shift)
+        x, y = self.scaling.scaled_x(x), self.scaling.scaled_y(y)
+        found = self._shifted(x, self._with_reduced_costs(x, y), shift)
         return None if found is None else self.scaling.unscaled_y(found[0])
+
+    def _with_reduced_costs(self, x: Floats, y: Floats) -> Floats:
+        """Make each B the reduced cost of its variables, which cancels their residual."""
+        program = self._scaled
+        pivots = program.pivots
+        changes = self._residual(x, y)[pivots.columns] / pivots.coefficients
+        y = y.copy()
+        y[pivots.rows] -= np.where(program.rows_of(self._kind)[pivots.rows], changes, 0)
+        return y
 
     def _shifted(self, x: Floats, y: Floats, shift: float) -> tuple[Floats, float] | None:
         """Return the new multipliers, and the factor that all of them were multiplied by."""
