@@ -17,11 +17,11 @@ import cvxpy as cp
 
 from conicfact.comparison.problems import as_list
 from conicfact.comparison.table import NO_PRESET, Row
-from conicfact.comparison.tolerances import distinct_labels, value_of, with_tolerance
+from conicfact.comparison.tolerances import distinct_labels, value_of
 from conicfact.core.runtime.clock import Clock
 from conicfact.core.runtime.processes import Lost, Workers, deadline, print_to_standard_error
 from conicfact.core.solvers import presets
-from conicfact.core.solvers.presets import Options
+from conicfact.core.solvers.presets import Options, with_preset
 from conicfact.core.solvers.running import (
     Solver,
     SolverFailed,
@@ -134,7 +134,7 @@ def _options_at(level: str, solver: Solver) -> Options:
     """Return the solver's options for a tolerance. The caller's own options win."""
     custom_preset = getattr(solver.custom, _PRESET_METHOD, None)
     if custom_preset is None:
-        return with_tolerance(solver.name, level, solver.options)
+        return with_preset(solver.name, value_of(level), solver.options)
     preset = custom_preset(value_of(level))
     if not isinstance(preset, Mapping):
         raise InputError(f"{_PRESET_METHOD} of {solver.name} must return a dict, not {preset!r}")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
 from conicfact.core.inputs.limits import check_real
-from conicfact.core.solvers import presets
-from conicfact.core.solvers.presets import TOLERANCES, Options
+from conicfact.core.solvers.presets import TOLERANCES
 from conicfact.errors import InputError
 
 _TIGHTEST = 1e-15  # floats can show no smaller error
@@ -64,26 +63,3 @@ def described(label: str) -> str:
     if label in TOLERANCES:
         return f"{label} tolerance ({TOLERANCES[label]:.0e})"
     return f"tolerance {label}"
-
-
-def with_tolerance(solver: str, label: str, own: Options) -> Options:
-    """Return a solver's preset for a tolerance. The caller's `own` options win."""
-    if label in TOLERANCES:
-        return presets.with_preset(solver, label, own)
-    if solver == "PDLP":
-        return presets._with_pdlp_preset(float(label), own)
-    tight, loose = (presets.with_preset(solver, name, own) for name in ("high", "low"))
-    return _between(tight, loose, float(label))
-
-
-def _between(tight: Mapping[str, object], loose: Mapping[str, object], number: float) -> Options:
-    """Put a number in each option in which two presets differ. Those are the tolerances."""
-    options = dict(tight)
-    for name, value in tight.items():
-        looser = loose[name]
-        if isinstance(value, Mapping) and isinstance(looser, Mapping):
-            options[name] = _between(value, looser, number)
-        elif isinstance(looser, float) and value != looser:
-            is_capped = looser < TOLERANCES["low"]  # the solver accepts nothing looser
-            options[name] = min(number, looser) if is_capped else number
-    return options

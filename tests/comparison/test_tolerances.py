@@ -3,7 +3,7 @@
 import pytest
 
 import conicfact as cf
-from conicfact.comparison.tolerances import as_label, with_tolerance
+from conicfact.comparison.tolerances import as_label, value_of
 from conicfact.core.solvers.presets import TOLERANCES, with_preset
 
 
@@ -11,7 +11,8 @@ from conicfact.core.solvers.presets import TOLERANCES, with_preset
 @pytest.mark.parametrize("solver", ["CLARABEL", "COPT", "CPLEX", "HIGHS", "MOSEK", "SCS", "GLPK"])
 def test_a_number_gives_the_options_of_its_name(solver, name):
     own = {"eps_abs": 1e-9, "cplex_params": {"barrier.convergetol": 0.5}}
-    assert with_tolerance(solver, as_label(TOLERANCES[name]), own) == with_preset(solver, name, own)
+    number = value_of(as_label(TOLERANCES[name]))
+    assert with_preset(solver, number, own) == with_preset(solver, name, own)
 
 
 @pytest.mark.parametrize("tolerance", [0, -1e-3, 1, float("nan"), True, "tight", [None]])

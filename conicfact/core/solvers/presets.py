@@ -145,10 +145,11 @@ def has_preset(solver: str) -> bool:
     return solver in _PRESETS or solver == "PDLP"
 
 
-def with_preset(solver: str, tolerance: str, own: Options) -> Options:
-    """Return the options for a named tolerance, on one thread. The caller's `own` options win."""
+def with_preset(solver: str, tolerance: str | float, own: Options) -> Options:
+    """Return the options for a tolerance or its name, on one thread. The `own` options win."""
+    number = TOLERANCES[tolerance] if isinstance(tolerance, str) else tolerance
     if solver == "PDLP":
-        return _with_pdlp_preset(TOLERANCES[tolerance], own)
+        return _with_pdlp_preset(number, own)
     if solver not in _PRESETS:
         return dict(own)
     preset = _PRESETS[solver]
@@ -160,7 +161,7 @@ def with_preset(solver: str, tolerance: str, own: Options) -> Options:
         wanted[preset.threads] = 1
     # cvxpy's option "eps" sets all of MOSEK's tolerances, but would give way to ours.
     if not (solver == "MOSEK" and "eps" in own):
-        wanted |= dict.fromkeys(preset.tolerances, min(TOLERANCES[tolerance], preset.loosest))
+        wanted |= dict.fromkeys(preset.tolerances, min(number, preset.loosest))
 
     # Some interfaces take an option at the top level or in a nested dict, but not in both.
     taken = set(own)
