@@ -40,7 +40,7 @@ class Evidence:
     program: ConeProgram
     sense: int  # -1 if the caller maximizes, so that the program's objective is the negative
     block_of_requirement: tuple[int | None, ...]  # None for a cone that cvxpy writes out
-    lifts: tuple[sparse.csr_array | None, ...]  # for such a cone: see `compiled_model.py`
+    lifts: tuple[sparse.csc_array | None, ...]  # for such a cone: see `compiled_model.py`
     point: Point | None = None
     dual: Point | None = None
     farkas: Point | None = None

@@ -31,7 +31,6 @@ from conicfact.models.requirements import Requirement
 from conicfact.models.solution import DECIDED, Solution
 
 _CONSTRAINT_SLACK = 10  # an atom's value gathers the errors of several compiled rows
-_NEARLY_OPTIMAL = 1e-4  # the largest relative gap that cvxpy is told is "optimal_inaccurate"
 
 
 def solve_model(
@@ -143,12 +142,5 @@ def _excess(inequality: cp.Constraint) -> cp.Expression:
 
 def _tell_cvxpy(problem: cp.Problem, solution: Solution, has_doubtful_point: bool) -> None:
     """Set `problem.status`, `.value`, `.solution` and `.solver_stats`, as a solve by cvxpy does."""
-    if solution.status in DECIDED:  # cvxpy has the same three words
-        status = solution.status
-    elif solution.status != "undecided":
-        status = cp.USER_LIMIT
-    elif has_doubtful_point or solution.relative_gap <= _NEARLY_OPTIMAL:
-        status = cp.OPTIMAL_INACCURATE
-    else:
-        status = cp.SOLVER_ERROR
+    status = solution._cvxpy_status(has_doubtful_point)
     store_outcome(problem, status, solution.value, solution.solver, solution.time, solution.rounds)

@@ -140,12 +140,12 @@ def _decode_point(document: Document, program: ConeProgram) -> Point:
     return Point(x, y, _decode_memberships(document, program))
 
 
-def _decode_lift(document: Document, most_rows: int) -> sparse.csr_array:
+def _decode_lift(document: Document, most_rows: int) -> sparse.csc_array:
     rows, columns = decode_integers(document["shape"], (2,)).tolist()
     d = math.isqrt(2 * max(columns, 0))
     if not (0 < rows <= most_rows and 0 < d <= MAX_D and svec_size(d) == columns):
         raise ValueError("a lift has an impossible size")
-    return _decode_sparse(document, rows, columns)
+    return sparse.csc_array(_decode_sparse(document, rows, columns))  # by rows it would be huge
 
 
 def _decode_format_3(document: Document, bare: Evidence) -> Format3Evidence:
