@@ -290,9 +290,9 @@ class Cone(ABC):
     def constraints(self, expr: Expression | MatrixLike) -> ConeConstraints:
         """Return cvxpy constraints that put `expr` in the cone, and so make it symmetric.
 
-        Solve with `problem.solve(method="conicfact")`, or with `conicfact.solve`, at any size. A
-        plain `problem.solve()` warns if there are many vectors, and raises InputError if a box is
-        too large to write out.
+        Solve with `problem.solve(method="conicfact")`, or with `conicfact.solve`, up to d = 500.
+        A plain `problem.solve()` warns if there are many vectors, and raises InputError if a box
+        is too large to write out.
 
         Parameters
         ----------
@@ -390,9 +390,9 @@ class Cone(ABC):
         Raises
         ------
         UndecidedError
-            If c falls in an open bracket on a threshold. That can happen for K(c) in a VectorCone,
-            for K(c) in SDD with d ≥ 5, and for their duals. Also for a cone that you make, if the
-            answer follows neither from its members nor from a list of rays or facets.
+            If c lies between the two bounds that are known on a threshold. That can happen for K(c)
+            in a VectorCone, for K(c) in SDD with d ≥ 5, and for their duals. Also for a cone that
+            you make, if the answer follows neither from its members nor from its rays or facets.
 
         Examples
         --------

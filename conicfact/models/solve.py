@@ -1,4 +1,4 @@
-"""`solve`: your own cvxpy model, at any size."""
+"""`solve`: your own cvxpy model, with a checked answer."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def solve(
         list, the problem's own cones that are written out count as ordinary constraints.
     solver : str or cvxpy solver object, optional
         It gets every subproblem, and no other solver is called. By default each subproblem goes
-        to HiGHS, Clarabel or SCS, whichever suits it.
+        to HiGHS, Clarabel, SCS or, if it is installed, CVXOPT: whichever suits it.
     solver_options : dict, optional
         Passed on to the solver, which is Clarabel if you name none.
     time_limit : float or None

@@ -98,7 +98,7 @@ def _case_of(result: Factorization | MatrixLike) -> _Case:
 
 
 def _draw_factorizations(ax: Axes, cases: list[_Case]) -> None:
-    """Draw a full dot for a proved least m, and a hollow one with a bar for an open bracket."""
+    """Draw a full dot for a proved least m, and a hollow one with a bar for two bounds."""
     # Terms that fit only within rounding have a smaller m than the one that is proved.
     ends = [(kappa, max(f.m, f.upper_bound or 0), f.lower_bound) for kappa, _, f in cases if f]
     proved = [(kappa, upper) for kappa, upper, lower in ends if upper == lower]
