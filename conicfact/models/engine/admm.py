@@ -43,7 +43,10 @@ _PENALTY = (0.25, 3000.0)  # ρ, as a multiple of ‖y‖/‖s‖ on the blocks
 _DUAL_STEP = (1.0, 0.3)  # γ
 
 _STAGES = 32  # ρ and γ are constant within each
-_AVERAGED_PART = (0.35, 0.65)  # of a run, for the y that it returns. Later, a large ρ makes y noisy.
+_AVERAGED_PART = (
+    0.35,
+    0.65,
+)  # of a run, for the y that it returns; later on y is noisy
 _DIVERGED = 1e12  # in scaled units; a sweep would soon overflow
 _LEAST_NORM = 1e-2  # in scaled units: it is added to ‖y‖ and to ‖s‖, in case one is zero
 _SHARE_FOR_METRIC = 0.15  # of a run, at most, goes to factoring a dense Schur complement
@@ -94,7 +97,7 @@ class Admm:
     def run(
         self, start: Estimate, margins: Floats, budget: float, longest: float
     ) -> Estimate | None:
-        """Work for `budget` estimated seconds, or `longest` real ones. Return None if it diverges.
+        """Work for `budget` estimated seconds, or `longest` real ones. Return None if it fails.
 
         `margins` is taken off b, so that the sums leave that much of each block unused.
         """
@@ -102,6 +105,8 @@ class Admm:
         started = clock.elapsed
         program = replace(self.program, b=self.program.b - np.ldexp(margins, scaling.rows))
         x = scaling.scaled_x(start.x - scaling.origin)
+        if not np.abs(x).max() < _DIVERGED:
+            return None
 
         # A quadratic term is divided by ρ, so its system must be factored again at each stage.
         is_curved = program.P.nnz > 0
@@ -122,16 +127,18 @@ class Admm:
         for iteration in itertools.count():
             clock.check()
             work = iteration * self._overhead + sum(fit.work for fit in fits)
-            spent = max(work / budget, (clock.elapsed - started) / longest)
-            if spent >= 1:
+            seconds = clock.elapsed - started
+            if work >= budget or seconds >= longest:
                 break
+            spent = max(work / budget, seconds / longest)
             if int(spent * _STAGES) > stage:
                 stage = int(spent * _STAGES)
                 penalty = unit_of_penalty * _between(_PENALTY, spent)
                 dual_step = _between(_DUAL_STEP, spent)
                 if solve is None or is_curved:
                     solve = metric.factored(program.P / penalty)
-            assert solve is not None
+            if solve is None:
+                return None
 
             # The step for s.
             u = y / penalty
@@ -156,7 +163,7 @@ class Admm:
         return Estimate(x, y, [fit.terms for fit in fits])
 
     def _fits(self, metric: Metric, sums: Sequence[VectorSum], iterations: float) -> list[TermFit]:
-        """Start each block's fit. Scaling has made its matrix ESE, so its vectors become TᵀEz."""
+        """Start each block's fit. Scaling turns X into EXE, so a vector z becomes TᵀEz."""
         steps = int(
             np.clip(iterations / _ITERATIONS_PER_TABU_STEP, LEAST_TABU_STEPS, _MOST_TABU_STEPS)
         )

@@ -53,8 +53,8 @@ _SCS_TOLERANCE = 1e-9
 # that underflow, and it would then print a panic.
 _MOST_CLARABEL_STEPS = 150
 
-# With more entries than this for each row and column, HiGHS's presolve can take minutes, in which it
-# does not look at the time.
+# With more entries than this for each row and column, HiGHS's presolve can take minutes, in which
+# it does not look at the time.
 _DENSE = 30
 
 # The programs are scaled, so a larger number is nonsense, and its square could leave the floats.

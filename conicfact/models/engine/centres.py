@@ -33,7 +33,7 @@ from conicfact.models.engine.blocks import Block
 from conicfact.models.engine.incumbents import Incumbents
 from conicfact.models.membership import CutSum
 
-SHIFT_COST = 0.05  # the share of the gap to work for that shifting the forms may cost
+SHIFT_COST = 0.05  # `Centres.shift` may cost this share of the gap that is aimed for
 _SMOOTHING_STEPS = (0.4, 0.5)  # the values of θ, each from the centre that the last has left
 _NOISE = 1e-11  # in scaled units: pricing overlooks a violation that no solver would act on
 
@@ -49,6 +49,8 @@ class Centres:
         self.generated = {
             number: block for number, block in enumerate(blocks) if not block.is_listed
         }
+
+        self.is_warm = any(block.is_warm for block in blocks)
 
         # Mixing needs every form on the same side. Otherwise only `latest` is ever set.
         sides = {block.holds_sum for block in blocks}
@@ -72,7 +74,7 @@ class Centres:
         return -program.objective(iterate.x)
 
     def take_latest(self, latest: Iterate) -> None:
-        """Take a solution of the master. Pricing overlooks half of what a proof would shift."""
+        """Store a solution of the master, and set the tolerance of pricing to half of `shift`."""
         self.latest = latest
         for number, block in self.generated.items():
             unit = self.best.scaling.objective_unit if block.holds_sum else 1.0
@@ -103,7 +105,8 @@ class Centres:
         diagonal = rows.start + cone.diagonal
         sizes = room_to_move(program, point.x, scaling.units)[diagonal]
 
-        # Changing a pivot's entry changes all the rows of its variable, and each has its price.
+        # An entry that is a variable xⱼ moves that variable's cost and all its other rows too. So
+        # its price is |cⱼ| + Σᵢ|Aᵢⱼyᵢ|, divided by its own coefficient.
         prices = np.abs(latest.y)
         pivots = program.pivots
         by_variable = np.abs(program.c) + program.absolute_A.T @ prices
@@ -119,7 +122,8 @@ class Centres:
         """Offer an iterate's x and y to the incumbents. Return whether its forms passed.
 
         One of the two rests on the sums, and the other on the forms. Without `try_forms` that other
-        one is left out, to save a check that would fail.
+        one is left out, to save a check that would fail. If the forms cannot be mixed, both are
+        tried, and the result says whether either passed.
         """
         if not self.can_mix:
             has_bound = self._offer_dual(iterate) is not None
@@ -168,7 +172,7 @@ class Centres:
         return False
 
     def keep_as_cuts(self, proofs: Sequence[CutSum]) -> None:
-        """Give each block its proved form as a cut. Nothing more lies toward the old centre."""
+        """Give each block its proved form as a cut. Reset the centre, so it is not tried again."""
         self.centre = self.proved
         for block, proof in zip(self.blocks, proofs, strict=True):
             block.enumerated += proof.enumerated

@@ -52,7 +52,6 @@ class ColumnGeneration:
         self.master = Approximation(centres.best, blocks, [True] * len(blocks), chooser, clock)
         self.solves = 0
         self._columns = {number: block.columns for number, block in centres.generated.items()}
-        self._is_warm = any(block.is_warm for block in blocks)
         self._suggested: tuple[Sequence[VectorSum], Iterate] | None = None
 
         builder = self.master.builder
@@ -69,7 +68,7 @@ class ColumnGeneration:
         self._suggested = sums, iterate
 
     def forecast(self) -> float:
-        """Estimate the seconds of the next step, or return 0 if it should not wait for others."""
+        """Estimate the seconds of the next step. A quick early one counts as 0, to go first."""
         rows = sum(self.rows[number] for number in self._columns)
         dense_vectors = sum(columns.dense_count() for columns in self._columns.values())
         if self._suggested is not None:
@@ -92,6 +91,8 @@ class ColumnGeneration:
         solved = self.master.solve(Purpose.CENTRAL_MASTER if wants_interior else Purpose.MASTER)
         self.solves += 1
 
+        # A large master often needs thousands of vectors to become feasible. ADMM will find those
+        # far sooner than phase one.
         if solved.iterate is None:
             lacks_vectors = self.solves == 1 and solved.outcome is Outcome.INFEASIBLE
             if can_wait and lacks_vectors and self.forecast() > _SLOW_MASTER_SECONDS:
@@ -104,7 +105,8 @@ class ColumnGeneration:
 
     @property
     def _is_early(self) -> bool:
-        return self.solves < _SIMPLEX_ROUNDS and self._suggested is None and not self._is_warm
+        has_other_vectors = self._suggested is not None or self.centres.is_warm
+        return self.solves < _SIMPLEX_ROUNDS and not has_other_vectors
 
     def _pricing_work(self) -> float:
         return sum(columns.work for columns in self._columns.values())

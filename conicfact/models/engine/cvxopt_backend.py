@@ -220,7 +220,7 @@ class _NewtonSystem:
 
         # CVXOPT stores a symmetric matrix whole, and reads only its lower triangle.
         self.to_storage = tidy(sparse.block_diag(maps))
-        self.from_storage = sparse.csr_array(self.to_storage.T.power(-1))
+        self.from_storage = sparse.csr_array(self.to_storage.T.power(-1))  # one entry in each row
         self.G = self.to_storage @ program.A[self.equations :]
         self._transposed_G = sparse.csr_array(program.A[self.equations :].T @ self.from_storage)
         self._last_step_began = clock.elapsed

@@ -1,7 +1,8 @@
 """Deciding a compiled model: optimal, infeasible, unbounded, or open for a stated reason.
 
 `Rounds` narrows the model's bracket. If its restricted master has no optimum, that is no verdict on
-the model, which may only lack vectors. Two auxiliary programs then settle the matter. Each ends
+the model, which may only lack vectors. Two auxiliary programs then settle the matter: *phase one*
+looks for a feasible point, and the *ray search* for a direction of unbounded descent. Each ends
 with a proof, or else with the vectors that the master was lacking.
 
 The data cannot always tell how large a solution will be. So where a solver's numbers are not good
@@ -126,7 +127,7 @@ class Engine:
                 x, earlier = self.rough_solution.x, self.best.scaling
                 yield scaling_for_correction(self.program, x, earlier), Strategy.USUAL
 
-        # The first scaling took each limit to be loose, but the optimum may lie on one.
+        # The first scaling took each limit, such as x ≤ 1e9, to be far from the optimum.
         if self.program.limits.any():
             yield find_scaling(self.program, limits_are_loose=False), Strategy.USUAL
         for strategy in self.chooser.other_strategies:
@@ -143,7 +144,9 @@ class Engine:
             vectors_before = self._vectors_added()
             if best.point is None or failure is Outcome.INFEASIBLE:
                 self._run(PhaseOne(best))
-            # A solver may call a master infeasible that is unbounded. Then no vector was lacking.
+
+            # With no bound, the model may be unbounded, even if its solver said infeasible. Look
+            # for a ray, unless phase one has just explained the failure by adding vectors.
             was_lacking = failure is Outcome.INFEASIBLE and self._vectors_added() > vectors_before
             if not (best.dual or best.farkas or best.ray or was_lacking):
                 self._run(RaySearch(best))
@@ -226,6 +229,8 @@ class Engine:
 def _entries_held_at_zero(program: ConeProgram, number: int) -> Bools | None:
     """Mark the entries of a block that the model's equations set to zero; None if none is."""
     cone, rows = program.blocks[number]
+
+    # Find the equations xⱼ = 0, and then the entries of the block that are just such an xⱼ.
     entries_per_row = np.diff(program.A.indptr)
     sets_to_zero = program.rows_of(Kind.ZERO) & (entries_per_row == 1) & (program.b == 0)
     zero_columns = program.A.indices[program.A.indptr[:-1][sets_to_zero]]

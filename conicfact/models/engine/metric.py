@@ -22,7 +22,7 @@ from conicfact.models.cone_program import ConeProgram, Kind
 from conicfact.models.engine.schur import SchurComplement, cholesky_seconds, schur_seconds
 from conicfact.models.standard_cones import semidefinite_part
 
-_BLUR = 0.15  # of its diagonal is added to S, which is singular at an optimum
+_BLUR = 0.15  # S is singular at an optimum, so its diagonal is raised by about this share
 _EQUATION_WEIGHT = 30.0  # an equation needs no projection, so the step for x can all but meet it
 _DAMPING = 1e-9  # of the diagonal, for variables that the rows do not determine
 
@@ -49,7 +49,7 @@ class Metric:
         self.factors[program.rows_of(Kind.ZERO)] *= _EQUATION_WEIGHT
         for (cone, rows), T in zip(program.blocks, self.frames, strict=True):
             i, j = np.triu_indices(cone.d)
-            self.factors[rows] = 0 if is_dense else T[i, i] * T[j, j]
+            self.factors[rows] = 0 if is_dense else T[i, i] * T[j, j]  # a dense T is applied apart
 
     def apply(self, vector: Floats) -> Floats:
         """Return Mv."""
@@ -70,12 +70,19 @@ class Metric:
                 result[rows] = svec(T.T @ smat(vector[rows], cone.d) @ T)
         return result
 
-    def factored(self, curvature: sparse.csr_array) -> Callable[[Floats], Floats]:
-        """Return a function that solves with the matrix AᵀMᵀMA + curvature."""
+    def factored(self, curvature: sparse.csr_array) -> Callable[[Floats], Floats] | None:
+        """Return a function that solves with AᵀMᵀMA + curvature; None if rounding prevents that."""
         weighted = sparse.csr_array(sparse.diags_array(self.factors) @ self.program.A)
-        if not self.is_dense:
-            return _sparse_solver(weighted, curvature)
+        solver = self._dense_solver if self.is_dense else _sparse_solver
+        try:
+            return solver(weighted, curvature)
+        except (linalg.LinAlgError, RuntimeError):
+            return None
 
+    def _dense_solver(
+        self, weighted: sparse.csr_array, curvature: sparse.csr_array
+    ) -> Callable[[Floats], Floats]:
+        """Add each block's Schur complement to the part that the other rows give."""
         normal = (weighted.T @ weighted + curvature).toarray()
         for (_, rows), T in zip(self.program.blocks, self.frames, strict=True):
             SchurComplement(self.program.A[rows]).add_to(normal, T)

@@ -4,14 +4,15 @@ Take a requirement "X in Z(m)". Once the master has priced out, its form B is pr
 and a proof of that closes the gap. But an enumeration's cost grows steeply with the negative
 eigenvalues of B, and past d ≈ 55 it is out of reach.
 
-The relaxation's form B₀ is semidefinite, so it needs no proof, but its bound is weaker. Between the
-two lie the *mixtures*
+The plain SDP's form B₀ is semidefinite, so it needs no proof, but its bound is weaker. Between B₀
+and a better form B lie the *mixtures*
 
     B(θ) = (1 - θ)·B₀ + θ·B,    for 0 ≤ θ ≤ 1.
 
-Their bound improves at least linearly with θ, and their enumeration gets dearer. So the prover
-forecasts that cost, and bisects for the largest θ that it has time for. It allows a short time at
-first, so that an early stop still has a bound, and then several times more for each later proof.
+Here B is the centre of `centres.py`: the best form that no known vector refutes. A mixture's bound
+improves at least linearly with θ, and its enumeration gets dearer. So the prover forecasts that
+cost, and bisects for the largest θ that it has time for. It allows a short time at first, so that
+an early stop still has a bound, and several times more whenever θ = 1 did not fit.
 """
 
 from __future__ import annotations
@@ -40,8 +41,8 @@ _BISECTIONS = 6
 _LEAST_GAIN = 0.02  # of the gap: a proof that would close less is not worth its time
 _LEAST_EARLY_GAIN = 0.33  # the same, while the master has not priced out
 
-# Until then some vector may still refute the centre, so only a share of the way to it is tried.
-# That share is cut each time that one does, since a nearer form is also much quicker to prove.
+# Before the master prices out, some vector may still refute the centre, so only a share of the way
+# to it is tried. That share shrinks when an enumeration finds one, and is reset when it does not.
 _EARLY_SHARE = 0.9
 _RETREAT = 0.7
 
@@ -50,7 +51,7 @@ class Finding(Enum):
     """What came of an attempt at a proof."""
 
     PROVED = auto()  # the forms hold, and the bracket is narrower
-    NEW_CUTS = auto()  # the forms hold, but serve only as cuts for a relaxation
+    NEW_CUTS = auto()  # the forms hold, and a relaxation can now use them as cuts
     NEW_VECTORS = auto()  # these refute the forms, so the master has more to do
     NOTHING = auto()
     TOO_LONG = auto()  # the enumeration would not end in time
@@ -74,6 +75,7 @@ class Prover:
         self._early_share = _EARLY_SHARE
         self._entries_per_second = ENTRIES_PER_SECOND
         sizes = [block.d for block in centres.blocks if block.d <= LARGEST_D]
+        self.can_enumerate = len(sizes) == len(centres.blocks)
         self._planning_work = _PLANNING_SECONDS * sum(d**3 for d in sizes)
 
     def prove_latest(self) -> Attempt:
@@ -200,7 +202,8 @@ class Prover:
         if centres.proved is not proved_before and not is_latest:
             return Finding.PROVED
 
-        # Either the bracket is now settled, or the shift of the forms has spoiled the model's other
-        # equations. A relaxation can take the forms as cuts, and find multipliers that suit them.
+        # The master's own forms should have settled the bracket, and a mixture should have narrowed
+        # it. If not, their shift has spoiled the dual's equations. So keep the forms as cuts, for
+        # which a relaxation can find multipliers that meet those equations.
         centres.keep_as_cuts(proofs)
         return Finding.NEW_CUTS

@@ -14,8 +14,8 @@ Z(m)*" they are the same, with points and bounds exchanged.
 
 Each step reports what came of it, and this loop alone decides what runs next: the kind that has had
 least of its share of the time. Time is counted in estimated seconds and not measured ones, so that
-a run that does not need most of its time is repeatable. The one exception is that an enumeration
-of over a second corrects the later forecasts.
+a run that does not need most of its time is repeatable. There are two exceptions. A long
+enumeration that overruns its forecast raises the later ones, and ADMM hurries near the deadline.
 """
 
 from __future__ import annotations
@@ -24,7 +24,6 @@ import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from conicfact.core.lattice.forecast import LARGEST_D
 from conicfact.core.runtime.clock import Clock, OutOfTime
 from conicfact.models.engine.admm_rounds import AdmmRounds
 from conicfact.models.engine.approximations import Iterate
@@ -44,8 +43,8 @@ _CUTTING = "cutting planes"
 _ENUMERATION = "enumeration"
 
 # Shares of the time, beside 1 for each other kind.
-_PLAIN_SDP_SHARE = 3.0  # its solution steers pricing; but beside ADMM, which needs less, it has 1
-_CUTTING_SHARE = 0.3  # but where the box is too large to enumerate, cuts take that share of 1
+_PLAIN_SDP_SHARE = 3.0  # since its solution steers pricing. If ADMM runs, it gets only 1.
+_CUTTING_SHARE = 0.3  # if a block is too large to enumerate, cuts get 1
 
 # Small models end within these seconds of column generation, so the other kinds wait that long.
 _BEFORE_ADMM = 0.02
@@ -75,8 +74,7 @@ class Rounds:
 
         self._takes_sdp = chooser.takes_sdp
         self._plain_sdp_share = _PLAIN_SDP_SHARE if self.admm is None else 1.0
-        can_enumerate = all(block.d <= LARGEST_D for block in blocks)
-        self._cutting_share = _CUTTING_SHARE if can_enumerate else 1.0
+        self._cutting_share = _CUTTING_SHARE if self.prover.can_enumerate else 1.0
 
         self.is_out_of_reach = False  # whether all that there is time for has been proved
         self._is_priced_out = False
@@ -86,11 +84,10 @@ class Rounds:
         self._relaxed: Iterate | None = None  # the last solution of a relaxation
 
         # The work of each kind, divided by its share. Earlier vectors may need no relaxation.
-        is_warm = any(block.is_warm for block in blocks)
         self._spent = {
             _GENERATION: 0.0,
             _ADMM: _BEFORE_ADMM,
-            _CUTTING: _BEFORE_CUTS if is_warm else 0.0,
+            _CUTTING: _BEFORE_CUTS if centres.is_warm else 0.0,
             _ENUMERATION: _BEFORE_MIXTURES,
         }
         self._too_slow: set[str] = set()  # the kinds whose next step would overrun the time limit
@@ -145,7 +142,7 @@ class Rounds:
         return {kind: step for kind, step in steps.items() if kind not in self._too_slow}
 
     def _dd_is_due(self) -> bool:
-        """Return whether the first master has given nothing, or will be long in coming."""
+        """Return whether to solve over DD first: there is no point yet, and the master is slow."""
         if self.admm is None or self._dd_is_tried:
             return False
         end = self.best.point if self.centres.forms_are_multipliers else self.best.dual
@@ -177,8 +174,10 @@ class Rounds:
                 self._open_relaxations.remove(relaxation)
             if self.best.is_settled:
                 break
-        begins_cutting = not was_cutting and all(one.is_cutting for one in self.relaxations)
-        return spent + _BEFORE_CUTS if begins_cutting else spent
+        if not was_cutting and all(relaxation.is_cutting for relaxation in self.relaxations):
+            self.is_out_of_reach = False  # mixtures with the plain SDP's solution may be in reach
+            spent += _BEFORE_CUTS
+        return spent
 
     def _prove_latest(self) -> float:
         self._latest_is_tried = True

@@ -23,6 +23,7 @@ from conicfact.core.arithmetic.types import Floats, Ints
 _SECONDS_PER_PAIR = 8e-9  # of entries, by the sparse formula
 _SECONDS_PER_FLOP = 4e-11  # in a dense product or a Cholesky factorization
 _SECONDS_PER_CALL = 3e-5
+_MOST_PLACES = 6000  # for the sparse formula, whose arrays then take about 1 GB
 
 
 class _Split(NamedTuple):
@@ -44,7 +45,7 @@ def _split(A: sparse.csc_array) -> _Split:
     places = np.minimum(np.cumsum([0, *entries[sparsest_first]]), A.shape[0]).astype(float)
     dense_product = _SECONDS_PER_CALL + _SECONDS_PER_FLOP * 8 * d**3 + _SECONDS_PER_PAIR * d**2
     seconds = _SECONDS_PER_PAIR * places**2 + dense_product * np.arange(len(present), -1, -1)
-    count = int(seconds.argmin())
+    count = int(seconds[places <= _MOST_PLACES].argmin())
     for_traces = _SECONDS_PER_PAIR / 8 * A.nnz * len(present)
     return _Split(sparsest_first[:count], sparsest_first[count:], seconds[count] + for_traces)
 

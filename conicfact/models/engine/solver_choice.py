@@ -1,12 +1,13 @@
 """Which solver gets each subproblem.
 
-A solver that the caller names gets all of them, and no other is called. Otherwise:
+A solver that the caller names gets all of them, and no other is called. Otherwise, as a rule:
 
     subproblem                 solver
-    a linear program           HiGHS from the last basis, or Clarabel for multipliers to price
+    a master with many rows    an interior-point method, whose multipliers are better to price
+    another linear program     HiGHS, from the last basis
     a semidefinite program     SCS, until it has used a share of the time that an interior-point
                                method would take; then Clarabel or CVXOPT, whichever is quicker
-    the same, with cuts        SCS, from the solution before those cuts
+    the same, with cuts        SCS, from the solution before those cuts, unless it is tiny
     anything else              Clarabel if it is quick enough, and otherwise SCS
 
 An interior-point method's time follows from the structure of the program, but SCS may need a
@@ -42,6 +43,7 @@ _CLARABEL_SECONDS_WITH_CUTS = 0.01  # there are many such solves, and SCS starts
 _CVXOPT_SPEEDUP = 2.0  # it is less robust than Clarabel, so it must be this many times quicker
 _QUICK_SECONDS = 0.5  # and it is not considered where Clarabel takes less than this
 _SHARE_FOR_SCS = 0.5
+_LONGEST_SDP_SECONDS = 300.0  # a longer interior-point solve would need several gigabytes
 
 _SCS_SECONDS = 0.15  # of iterations in one go, before new cuts or vectors are looked for
 _LEAST_SCS_ITERATIONS = 175  # SCS adapts its scaling only after 100
@@ -136,7 +138,7 @@ class SolverChooser:
         if may_try_scs and purpose is Purpose.RELAXATION_WITH_CUTS:
             longest = _CLARABEL_SECONDS_WITH_CUTS
         elif program.rows_of(Kind.SEMIDEFINITE).any() and purpose is not Purpose.CENTRAL_MASTER:
-            longest = clock.left
+            longest = min(clock.left, _LONGEST_SDP_SECONDS)
             if may_try_scs and "SCS" not in warm.failed:
                 share = 1.0 if purpose is Purpose.PLAIN_RELAXATION else _SHARE_FOR_SCS
                 on_scs = warm.unfinished_work + iterations * scs_step_seconds(program)

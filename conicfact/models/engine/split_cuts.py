@@ -20,9 +20,10 @@ from conicfact.core.runtime.clock import Clock
 from conicfact.models.engine.generators import split_hashes
 from conicfact.models.membership import SplitCuts
 
+# A step changes one entry of a, and useful cuts have few entries. So searches are short and many.
 _STARTS_PER_COORDINATE = 20
 _STEPS = 8
-_LARGEST_ENTRY = 8
+_LARGEST_ENTRY = _STEPS
 _LARGEST_SUPPORT = 10  # a cut has the square of this many entries, and dense ones slow the solver
 _LEAST_VIOLATION = 1e-7  # of the largest entry of X
 

@@ -1,11 +1,11 @@
 """An inexact projection on Z(m): fitting S = Σ wₖzₖzₖᵀ to a target that moves a little at a time.
 
 The distance is ‖Tᵀ(S - target)T‖, in the Frobenius norm. So each vector z is held as its *image*
-y = Tᵀz/‖Tᵀz‖, and the whole state is the residual U = Σ wₖyₖyₖᵀ - Tᵀ·target·T.
+v = Tᵀz/‖Tᵀz‖, and the whole state is the residual U = Σ wₖvₖvₖᵀ - Tᵀ·target·T.
 
-- A *sweep* is one pass of coordinate descent. The slope of ‖U‖²/2 in wₖ is yₖᵀUyₖ and its curvature
-  is 1, so the exact step is t = max(-yₖᵀUyₖ, -wₖ).
-- *Pricing* finds new vectors with yᵀUy < 0, by tabu search. They replace the lightest terms.
+- A *sweep* is one pass of coordinate descent. The slope of ‖U‖²/2 in wₖ is vₖᵀUvₖ and its curvature
+  is 1, so the exact step is t = max(-vₖᵀUvₖ, -wₖ).
+- *Pricing* finds new vectors with vᵀUv < 0, by tabu search. They replace the lightest terms.
 
 Sweeps work in float32, which is twice as quick. No claim rests on their digits.
 """
@@ -28,20 +28,20 @@ from conicfact.models.membership import VectorSum
 
 Singles = NDArray[np.float32]
 
-# These were tuned on the models of `benchmarks/lmi.py`. Halving or doubling any costs little.
+# These were tuned on the models of `benchmarks/lmi.py`.
 _POOL = 1.3  # vectors for each equation that S must meet; Carathéodory's theorem asks for 1
 _STARTS = 0.06  # of tabu search, for each vector of the pool
 _LEAST_STARTS = 200  # fewer would take no less time, and small models need the variety
 LEAST_TABU_STEPS = 16
 _PRICE_EVERY = 2  # sweeps
 _REFRESH_EVERY = 32  # sweeps: S is then added up afresh, since its rounding errors pile up
-_LARGEST_ENTRY = 10**6
+_LARGEST_ENTRY = 10**6  # float32 could not tell a larger vector from its neighbours
 
-_MOST_ENTRIES = 10_000_000  # in the pool, which then takes about 50 MB
+_MOST_ENTRIES = 10_000_000  # in the pool, which then takes about 120 MB
 _BATCH = 32  # vectors whose steps share three matrix products
 _SECONDS_PER_FLOP = 1.4e-11  # in those products
 _SECONDS_PER_CALL = 3e-4
-_SECONDS_PER_TRIAL = 2 * SECONDS_PER_TRIAL
+_SECONDS_PER_TRIAL = 2 * SECONDS_PER_TRIAL  # the searches are short, so setting them up counts
 
 
 def pool_size(block: Block, equations: int) -> int:
@@ -68,11 +68,11 @@ class TermFit:
     def __init__(
         self, block: Block, size: int, start: VectorSum, T: Floats, tabu_steps: int, clock: Clock
     ) -> None:
-        self._tabu_steps = tabu_steps
         self.block = block
         self.T = T
         self.clock = clock
         self._m = min(block.m, _LARGEST_ENTRY)
+        self._tabu_steps = tabu_steps
         self._calls = 0
         self.work = 0.0
         SWEEP_KERNEL.prepare(clock, math.inf)
@@ -105,36 +105,27 @@ class TermFit:
         if not self.block.is_listed and self._calls % _PRICE_EVERY == 0:
             residual -= self._renew(self._price(residual))
         self._calls += 1
-        self.work += fit_seconds(
-            self.block, len(self._weights), len(self._in_play), self._tabu_steps
-        )
+        size, in_play = len(self._weights), len(self._in_play)
+        self.work += fit_seconds(self.block, size, in_play, self._tabu_steps)
 
-        # In a fixed order, coordinate descent is far slower on vectors that are so alike.
-        SWEEP_KERNEL(
-            self._images, self._weights, residual, self.block.rng.permutation(self._in_play)
-        )
+        order = self.block.rng.permutation(self._in_play)
+        SWEEP_KERNEL(self._images, self._weights, residual, order)
         self._sum = target + (residual + residual.T) / 2
         return self._sum
 
     def _price(self, residual: Singles) -> Ints:
-        """Return new vectors with yᵀUy < 0, by tabu search from changed copies of those in use."""
+        """Return new vectors with vᵀUv < 0, by tabu search from changed copies of those in use."""
         rng = self.block.rng
         count = _starts(len(self._weights))
         used = np.flatnonzero(self._weights)
-        copies = self._vectors[rng.choice(used if len(used) > 0 else 1, count)]
+        copies = self._vectors[rng.choice(used if len(used) > 0 else len(self._vectors), count)]
         starts = mutated(copies, self._m, rng)
         starts = starts[starts.any(axis=1)]
 
-        T, no_linear_term = self.T, np.zeros(starts.shape)
-        found, ratios = tabu_search(
-            T @ residual @ T.T,
-            no_linear_term,
-            starts,
-            self._m,
-            self._tabu_steps,
-            self.clock,
-            T @ T.T,
-        )
+        # In terms of z, vᵀUv is the ratio of zᵀQz to zᵀWz.
+        Q, W = self.T @ residual @ self.T.T, self.T @ self.T.T
+        linear = np.zeros(starts.shape)
+        found, ratios = tabu_search(Q, linear, starts, self._m, self._tabu_steps, self.clock, W)
         found = found[ratios < 0]
         keys, first = np.unique(hashes(found), return_index=True)
         return found[first[~np.isin(keys, self._keys[used], assume_unique=True)]]
@@ -167,19 +158,21 @@ def _sweep_in_place(images: Singles, weights: Floats, residual: Singles, order: 
     d = images.shape[1]
     for first in range(0, len(order), _BATCH):
         batch = order[first : first + _BATCH]
-        Y = np.empty((len(batch), d), dtype=np.float32)
+        V = np.empty((len(batch), d), dtype=np.float32)
         for k in range(len(batch)):
             for j in range(d):
-                Y[k, j] = images[batch[k], j]
-        columns = Y.T.copy()
+                V[k, j] = images[batch[k], j]
+        columns = V.T.copy()
+
+        # The slopes vᵀUv, and the products of the batch's images. Loops compile to quicker code.
         applied = residual @ columns
         slopes = np.zeros(len(batch), dtype=np.float32)
         for j in range(d):
             for k in range(len(batch)):
                 slopes[k] += columns[j, k] * applied[j, k]
-        products = Y @ columns
+        products = V @ columns
 
-        # A step t on y adds t·yyᵀ to U, and so t·(yᵀv)² to the slope of another image v.
+        # A step t on v adds t·vvᵀ to U, and so t·(vᵀu)² to the slope of another image u.
         for k in range(len(batch)):
             step = max(-slopes[k], -weights[batch[k]])
             weights[batch[k]] += step
@@ -187,8 +180,10 @@ def _sweep_in_place(images: Singles, weights: Floats, residual: Singles, order: 
             for other in range(len(batch)):
                 slopes[other] += t * products[k, other] * products[k, other]
             for j in range(d):
-                Y[k, j] *= t
-        change = columns @ Y
+                V[k, j] *= t
+
+        # Bring U up to date, for all the batch's steps at once.
+        change = columns @ V
         for i in range(d):
             for j in range(d):
                 residual[i, j] += change[i, j]
