@@ -148,7 +148,7 @@ def accuracy(
     ax.set(xscale="log", yscale="log")
     ax.set(xlabel="seconds in the solver", ylabel="worst relative error")
     if scored:
-        _legend_of_marks(ax)
+        _legend_of_marks(ax, scored)
     return ax
 
 
@@ -208,7 +208,7 @@ def time_against_size(
     ax.set(ylabel=f"{_TIMED[by]} time, in seconds", yscale="log")
     _set_size_axis(ax, shown, size)
     if timed:
-        _legend_of_marks(ax)
+        _legend_of_marks(ax, timed)
     return ax
 
 
@@ -239,8 +239,9 @@ def _mark_runs(ax: Axes, x: list[float], y: list[float], rows: list[Row], look: 
     ax.scatter(x, y, s=22, c=fills, marker=look.marker, edgecolors=look.colour, alpha=0.7)
 
 
-def _legend_of_marks(ax: Axes) -> None:
-    ax.plot([], [], "o", color=GREY, mfc="none", label="not verified")
+def _legend_of_marks(ax: Axes, rows: list[Row]) -> None:
+    if not all(row["verified"] for row in rows):
+        ax.plot([], [], "o", color=GREY, mfc="none", label="not verified")
     figure_style.legend_below(ax, columns=3)
 
 
@@ -258,7 +259,10 @@ def _set_title(ax: Axes, picture: str, rows: list[Row], count: str) -> None:
     """Name the picture and the rows that it shows."""
     labels = list(dict.fromkeys(map(table.tolerance_of, rows)))
     at = tolerances.described(labels[0]) if len(labels) == 1 else f"tolerances {', '.join(labels)}"
-    if families := dict.fromkeys(row["family"] for row in rows if row.get("family")):
+    families = dict.fromkeys(row["family"] for row in rows if row.get("family"))
+    if list(families) == [table.OWN_FAMILY]:
+        families.clear()  # the caller's problems need no other name
+    if families:
         count += f" from the {'family' if len(families) == 1 else 'families'} {', '.join(families)}"
     lines = [f"{picture}: {rows[0]['task']}, {at}", count]
     wrapped = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in lines)

@@ -50,6 +50,7 @@ _SHADE = ("#35506B", 0.09)  # every region's fill and its opacity: darker means 
 _THINNEST = 2 * TOLERANCE  # of the view: a thinner region is drawn as a segment or a point
 _MOST_STRETCH = 2  # a view with a longer side than this many times the other gets unequal scales
 _SHORT_LABEL = 8  # characters: labels up to this length fit side by side
+_LONGEST_ON_OUTLINE = 12  # a longer one would hide corners, so only the legend has it
 _MOST_COLUMNS = 5
 _CLOSED_FORM_NAMES: dict[type[Cone], str] = {
     DominantCone: "DD",
@@ -138,7 +139,7 @@ def section(
             regions.append((outline.outer, look))
     places = _label_places([polygon for polygon, _ in regions], points, view)
     for (_, look), place in zip(regions, places, strict=True):
-        if place is not None:
+        if place is not None and len(look.name) <= _LONGEST_ON_OUTLINE:
             _draw_name(ax, look, place, plane.units)
     for name, point in marked.items():
         x, y = point * plane.units

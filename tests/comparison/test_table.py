@@ -133,9 +133,9 @@ def at_three_tolerances():
 @pytest.mark.parametrize(
     ("draw", "by_default"),
     [
-        (cf.plot.performance_profile, "lp, low tolerance (1e-03)\n1 problem from the family own"),
-        (cf.plot.time_against_size, "lp, low tolerance (1e-03)\n1 run from the family own"),
-        (cf.plot.accuracy, "lp, tolerances low, 1e-05, high\n3 runs from the family own"),
+        (cf.plot.performance_profile, "lp, low tolerance (1e-03)\n1 problem"),
+        (cf.plot.time_against_size, "lp, low tolerance (1e-03)\n1 run"),
+        (cf.plot.accuracy, "lp, tolerances low, 1e-05, high\n3 runs"),
     ],
 )
 def test_every_figure_names_its_rows(draw, by_default):

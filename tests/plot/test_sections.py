@@ -301,3 +301,10 @@ def test_a_sum_and_an_intersection_are_drawn_and_named():
     for patch, expected in zip(ax.patches, [1, 2, 2], strict=True):
         x, y = patch.get_xy().T
         assert abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 == pytest.approx(expected, rel=1e-2)
+
+
+def test_a_long_name_stands_only_in_the_legend():
+    cones = {"DD": cf.DominantCone(2), "the semidefinite matrices": cf.SemidefiniteCone(2)}
+    ax = cf.plot.section(cones, np.eye(2), [[1, 0], [0, -1]], [[0, 1], [1, 0]])
+    assert ax.get_legend_handles_labels()[1] == list(cones)
+    assert [text.get_text() for text in ax.texts] == ["DD"]

@@ -273,16 +273,20 @@ def matrix_as_latex(name: str, matrix: Numbers, digits: int | None = None) -> st
     row_runs = _runs(heights, _PAGE_HEIGHT)
 
     # A certificate for a large matrix is mostly zero, so its blocks of zeros are left out.
-    d = len(matrix)
-    parts = [f"The entries of the ${d} \\times {d}$ matrix ${name}$ that are not shown are zero.\n"]
+    parts = []
     for down in row_runs:
         for across in column_runs:
             if matrix[down.start : down.stop, across.start : across.stop].any():
                 indices = rf"{down.start + 1}:{down.stop},\,{across.start + 1}:{across.stop}"
                 block = [[rows[i][j] for j in across] for i in down]
                 parts.append(_equation(f"{name}_{{{indices}}} {relation}", block, row_gap))
+    subject = f"${len(matrix)} \\times {len(matrix)}$ matrix ${name}$"
+    if len(parts) < len(row_runs) * len(column_runs):
+        opening = f"The entries of the {subject} that are not shown are zero.\n"
+    else:
+        opening = f"The {subject} has these blocks.\n"
     # Between paragraphs, LaTeX may start a new page.
-    return "\n".join(parts)
+    return "\n".join([opening, *parts])
 
 
 def _equation(left: str, rows: list[list[Cell]], row_gap: int) -> str:

@@ -10,6 +10,7 @@ import pytest
 from oracles import ROOT
 
 import conicfact as cf
+from conicfact.core.results.latex import matrix_as_latex
 from conicfact.core.results.latex_text import spelled
 
 LABELS = [
@@ -137,3 +138,8 @@ def test_the_blocks_of_a_large_certificate_rebuild_it():
         assert np.any(block)
         rebuilt[first_row - 1 : last_row, first_column - 1 : last_column] = block
     assert (rebuilt == B).all()
+
+
+def test_a_split_matrix_speaks_of_zeros_only_if_it_leaves_some_out():
+    assert "not shown" in matrix_as_latex("B", np.eye(60, dtype=int))
+    assert "has these blocks" in matrix_as_latex("B", np.ones((60, 60), dtype=int))
