@@ -28,7 +28,7 @@ class Part(Displayed):
         The vectors that carry weight, as columns. Only cones of vectors and their duals have any.
     alpha : (r,) ndarray, or None
         Their weights. Z·diag(alpha)·Zᵀ is the value of `expr`; for the dual of a cone of vectors,
-        it is `B`.
+        it is `B`. In floats, a term is left out if it is under 1e-10 of each diagonal entry.
     B : (d, d) ndarray, or None
         The dual solution that proves the bound, or that proves the model infeasible. It lies in
         the dual of the cone, and at the optimum tr(B·expr) = 0.

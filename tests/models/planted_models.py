@@ -601,7 +601,8 @@ def false_point(model, problem, found):
         if part.Z is not None and isinstance(cone, (cf.IntegerCone, cf.VectorCone)):
             Z = np.asarray(part.Z, float)
             size = size + np.abs(Z) * part.alpha @ np.abs(Z).T
-            if np.any(np.abs(Z * part.alpha @ Z.T - X) > TOLERANCE * size):
+            left_out = 1e-9 * np.sqrt(np.abs(np.outer(X.diagonal(), X.diagonal())))  # see `Part`
+            if np.any(np.abs(Z * part.alpha @ Z.T - X) > TOLERANCE * size + left_out):
                 return "the terms do not rebuild the expression"
     return None
 
