@@ -136,7 +136,8 @@ def small_blocks(count: int, cone: Family) -> cp.Problem:
 
 def semidefinite(run: Run) -> str:
     """Solve over PSD with no solver named. Time very many small cones beside a plain solve."""
-    models: dict[str, Model] = {"max cut, d = 200": partial(max_cut, run.pick(20, 200))}
+    d = run.pick(20, 200)
+    models: dict[str, Model] = {f"max cut, d = {d}": partial(max_cut, d)}
     if run.sdplib is not None and not run.quick:
         for name in ONLY_OVER_PSD:
             models[name] = partial(_from_file, run, name)

@@ -41,9 +41,9 @@ def moved_into_cones(
 
     # An inner link comes later in the list than an outer one, and must be closed first.
     links = [
-        (place, variable)
+        (place, linked)
         for place, requirement in enumerate(requirements)
-        if (variable := requirement.linked_variable) is not None and variable not in by_variable
+        if (linked := requirement.linked_variable) is not None and linked not in by_variable
     ][::-1]
 
     variables = [
