@@ -30,6 +30,7 @@ from conicfact.models.membership import VectorSum
 _FIRST_ITERATIONS = 50  # a shorter run has little time to find the value before its penalty rises
 _LEAST_ITERATIONS = 10  # a run that has no time for these does not start
 _GROWTH = 3.0  # of the budget, from one run to the next
+_MOST_MASTERS = 3.0  # it grows no further than the time of so many solves of the master
 _FAST_MACHINE = 2.0  # the last run's budget fills the time on a machine this much quicker
 
 # A matrix is far outside Z(m) if this share of its rows break |Xⱼₖ| ≤ m·Xⱼⱼ by this factor.
@@ -79,8 +80,8 @@ class AdmmRounds:
         begin_at = self._estimate or self._first_estimate(relaxed)
         estimate = self._admm.run(begin_at, self._margins, budget, self._time_for_runs)
         self._estimate = estimate
-        self._budget *= _GROWTH
         if estimate is None:
+            self._budget *= _GROWTH
             return work
 
         solved = self._finish(estimate.sums)
@@ -89,6 +90,10 @@ class AdmmRounds:
             self._margins = self._margins_for(iterate, estimate.sums)
         self.generation.suggest(estimate.sums, iterate)
         self._advance_centre(iterate, estimate.sums)
+
+        # Once the master is quick beside a run, the two do best by taking turns often.
+        enough = max(self._budget, _MOST_MASTERS * self.generation.forecast())
+        self._budget = min(_GROWTH * self._budget, enough)
         return work + solved.work
 
     @property
