@@ -279,9 +279,14 @@ class ConeProgram:
         )
         return same_data and all(map(ConeRows.equals, own.cones, theirs.cones))
 
-    def _without_empty_equations(self) -> ConeProgram:
+    @property
+    def needed_rows(self) -> Bools:
+        """The rows that are not the equation 0 = 0."""
         is_empty = self.rows_of(Kind.ZERO) & (np.diff(self.A.indptr) == 0) & (self.b == 0)
-        return self.restricted(~is_empty, np.arange(len(self.c)))
+        return ~is_empty
+
+    def _without_empty_equations(self) -> ConeProgram:
+        return self.restricted(self.needed_rows, np.arange(len(self.c)))
 
     def pivots_in(self, rows: slice, available: Bools) -> Pivots:
         """Find the rows that hold just one variable, among the available ones; one row for each."""

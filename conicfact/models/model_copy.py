@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from conicfact.core.arithmetic.types import Bools, Floats
+from conicfact.core.arithmetic.types import Floats
 from conicfact.core.runtime.clock import Clock
 from conicfact.errors import InputError
 from conicfact.models.compiled_model import CompiledModel
@@ -114,7 +114,7 @@ class ModelCopy:
         if solved is None:
             return None
         y = np.zeros(len(self._compiled.program.b))
-        y[_is_needed(self._compiled.program)] = solved[_is_needed(self._evidence.program)]
+        y[self._compiled.program.needed_rows] = solved[self._evidence.program.needed_rows]
         return y
 
     def _take_proof(self, proof: Proof) -> None:
@@ -124,11 +124,6 @@ class ModelCopy:
             self._exact.set_values(None, vectors.farkas)
         else:
             self._exact.set_values(vectors.point, vectors.dual)
-
-
-def _is_needed(program: ConeProgram) -> Bools:
-    """Mark the rows that are not the equation 0 = 0."""
-    return ~program.rows_of(Kind.ZERO) | (np.diff(program.A.indptr) > 0) | (program.b != 0)
 
 
 def _with_its_value(parameter: cp.Parameter) -> str:
