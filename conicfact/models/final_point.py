@@ -100,15 +100,13 @@ def _moved(variables: Sequence[_Variable], evidence: Evidence) -> Evidence:
     if len(variables) == 1:
         for values in variables[0].values_inside(evidence):
             x[variables[0].columns] = values
-            moved = replace(evidence, point=replace(evidence.point, x=x))
-            if _supports_the_same(moved, evidence):
+            if moved := _moved_to(x, evidence):
                 return moved
         return evidence
 
     for variable in variables:
         x[variable.columns] = next(variable.values_inside(evidence), x[variable.columns])
-    moved = replace(evidence, point=replace(evidence.point, x=x))
-    if _supports_the_same(moved, evidence):
+    if moved := _moved_to(x, evidence):
         return moved
     half = len(variables) // 2
     return _moved(variables[half:], _moved(variables[:half], evidence))
@@ -126,8 +124,14 @@ def _with_links_closed(
         columns = np.reshape(numbered.primal_vars[variable.id], variable.shape).astype(int)
         x[columns] = 0
         x[columns] = -smat(model.expression(place) @ x, len(columns))
+    return _moved_to(x, evidence) or evidence
+
+
+def _moved_to(x: Floats, evidence: Evidence) -> Evidence | None:
+    """Return the evidence with x as its point; None if it then supports weaker claims."""
+    assert evidence.point is not None
     moved = replace(evidence, point=replace(evidence.point, x=x))
-    return moved if _supports_the_same(moved, evidence) else evidence
+    return moved if _supports_the_same(moved, evidence) else None
 
 
 def _supports_the_same(moved: Evidence, evidence: Evidence) -> bool:
