@@ -180,7 +180,8 @@ class CompiledModel:
                 lift.eliminate_zeros()
             self.lifts.append(lift)
             self.block_of_requirement.append(None if marked.block is None else len(blocks))
-            blocks += [] if marked.block is None else [marked.block]
+            if marked.block is not None:
+                blocks.append(marked.block)
 
         # Put each expression in the place of its stand-in, or else into a block of its own.
         sizes = np.diff(self._first_entries)

@@ -43,10 +43,8 @@ _PENALTY = (0.25, 3000.0)  # ρ, as a multiple of ‖y‖/‖s‖ on the blocks
 _DUAL_STEP = (1.0, 0.3)  # γ
 
 _STAGES = 32  # ρ and γ are constant within each
-_AVERAGED_PART = (
-    0.35,
-    0.65,
-)  # of a run, for the y that it returns; later on y is noisy
+# A run returns the mean y over this part of its budget. Later, the large ρ makes y noisy.
+_AVERAGED_PART = (0.35, 0.65)
 _DIVERGED = 1e12  # in scaled units; a sweep would soon overflow
 _LEAST_NORM = 1e-2  # in scaled units: it is added to ‖y‖ and to ‖s‖, in case one is zero
 _SHARE_FOR_METRIC = 0.15  # of a run, at most, goes to factoring a dense Schur complement
@@ -164,9 +162,8 @@ class Admm:
 
     def _fits(self, metric: Metric, sums: Sequence[VectorSum], iterations: float) -> list[TermFit]:
         """Start each block's fit. Scaling turns X into EXE, so a vector z becomes TᵀEz."""
-        steps = int(
-            np.clip(iterations / _ITERATIONS_PER_TABU_STEP, LEAST_TABU_STEPS, _MOST_TABU_STEPS)
-        )
+        affordable_steps = int(iterations / _ITERATIONS_PER_TABU_STEP)
+        steps = min(max(affordable_steps, LEAST_TABU_STEPS), _MOST_TABU_STEPS)
         fits = []
         for number, (cone, rows) in enumerate(self.program.blocks):
             T = self.scaling.coordinate_factors(cone, rows)[:, None] * metric.frames[number]
@@ -186,5 +183,6 @@ class Admm:
 
 
 def _between(ends: tuple[float, float], spent: float) -> float:
+    """Move geometrically from the first number to the last, slowly at first."""
     first, last = ends
     return first * (last / first) ** spent**2

@@ -1,7 +1,7 @@
 """The Schur complement of a matrix cone: the matrix with the entries tr(AₖWAₗW).
 
 Here Aₖ is the coefficient of variable k in the cone's rows, and W is a symmetric matrix. An
-interior-point method solves a system with it at each step, and so does the method of multipliers.
+interior-point method solves a system with it at each step, and so does ADMM.
 Its order is the number of variables, however large the cone is.
 
 Most Aₖ have very few entries, and each is treated by the formula that is cheaper for it (Fujisawa,
@@ -41,11 +41,14 @@ def _split(A: sparse.csc_array) -> _Split:
     present = np.flatnonzero(entries)
     sparsest_first = present[np.argsort(entries[present], kind="stable")]
 
-    # The time, for each count of variables that the sparse formula could take.
+    # Entry k of each array is for giving the k sparsest variables to the sparse formula. That pays
+    # for each pair of places (i, j) that they fill. Each other one takes 4 products of 2d³ flops.
     places = np.minimum(np.cumsum([0, *entries[sparsest_first]]), A.shape[0]).astype(float)
     dense_product = _SECONDS_PER_CALL + _SECONDS_PER_FLOP * 8 * d**3 + _SECONDS_PER_PAIR * d**2
     seconds = _SECONDS_PER_PAIR * places**2 + dense_product * np.arange(len(present), -1, -1)
     count = int(seconds[places <= _MOST_PLACES].argmin())
+
+    # Either way, each variable's column is then paired with all the entries of A.
     for_traces = _SECONDS_PER_PAIR / 8 * A.nnz * len(present)
     return _Split(sparsest_first[:count], sparsest_first[count:], seconds[count] + for_traces)
 
